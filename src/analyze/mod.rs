@@ -1,0 +1,1 @@
+//! What holds a build back, and what would help.

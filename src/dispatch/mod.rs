@@ -1,0 +1,1 @@
+//! Which job to run next, while a build runs.

@@ -1,0 +1,7 @@
+//! The `buildspan` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::run()
+}

@@ -1,0 +1,1 @@
+//! Build graphs and costs from files.

@@ -1,0 +1,1 @@
+//! Stock ninja and make, steered to follow a plan.

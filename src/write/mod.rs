@@ -1,0 +1,1 @@
+//! Plans, analyses and graphs as text.
