@@ -1,0 +1,112 @@
+//! Where a result goes: stdout, or a file that is replaced whole or not at all.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use buildspan::write::Escaped;
+use tempfile::NamedTempFile;
+
+use super::Failure;
+
+pub type Sink<'a> = BufWriter<&'a mut dyn Write>;
+
+const BUFFER_BYTES: usize = 64 * 1024;
+/// Linux's own limit.
+const MAX_LINKS: usize = 40;
+
+#[derive(clap::Args, Default)]
+pub struct OutputArgs {
+    /// Write to this file instead of stdout
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+enum Destination {
+    Stdout,
+    /// A device, a pipe or an inherited descriptor: replacing it would destroy it.
+    Stream(PathBuf),
+    /// A regular file, or none yet, with links followed.
+    File(PathBuf),
+}
+
+impl OutputArgs {
+    /// Fails now if writing is sure to, so that a long search is not wasted.
+    pub fn check(&self) -> Result<(), Failure> {
+        let probe = self.destination().and_then(|destination| match destination {
+            Destination::File(path) => stand_in(&path).map(drop),
+            Destination::Stdout | Destination::Stream(_) => Ok(()),
+        });
+        probe.map_err(|cause| self.failure(&cause))
+    }
+
+    /// Sends what `produce` writes to the destination.
+    pub fn write(&self, produce: impl FnOnce(&mut Sink) -> io::Result<()>) -> Result<(), Failure> {
+        let fill = |target: &mut dyn Write| {
+            let mut sink = BufWriter::with_capacity(BUFFER_BYTES, target);
+            produce(&mut sink)?;
+            sink.flush()
+        };
+        let written = self.destination().and_then(|destination| match destination {
+            Destination::Stdout => fill(&mut io::stdout().lock()),
+            Destination::Stream(path) => fill(&mut OpenOptions::new().append(true).open(path)?),
+            Destination::File(path) => {
+                let mut file = stand_in(&path)?;
+                fill(file.as_file_mut())?;
+                file.persist(path).map(drop).map_err(|failed| failed.error)
+            }
+        });
+        written.map_err(|cause| self.failure(&cause))
+    }
+
+    fn destination(&self) -> io::Result<Destination> {
+        let Some(mut path) = self.output.clone() else { return Ok(Destination::Stdout) };
+        match fs::metadata(&path) {
+            _ if path == Path::new("-") => return Ok(Destination::Stdout),
+            Ok(found) if found.is_dir() => return Err(ErrorKind::IsADirectory.into()),
+            Err(cause) if cause.kind() != ErrorKind::NotFound => return Err(cause),
+            _ => {}
+        }
+        for _ in 0..MAX_LINKS {
+            if path == Path::new("/dev/stdout") {
+                return Ok(Destination::Stdout);
+            }
+            if path.starts_with("/dev/fd") || path.starts_with("/proc") {
+                return Ok(Destination::Stream(path));
+            }
+            let Ok(target) = fs::read_link(&path) else { break };
+            path = folder_of(&path).join(target);
+        }
+        let is_special = fs::metadata(&path).is_ok_and(|found| !found.is_file());
+        Ok(if is_special { Destination::Stream(path) } else { Destination::File(path) })
+    }
+
+    fn failure(&self, cause: &io::Error) -> Failure {
+        if cause.kind() == ErrorKind::BrokenPipe {
+            return Failure::ClosedPipe;
+        }
+        let name = self.output.as_deref().map_or("to stdout".into(), Path::to_string_lossy);
+        Failure::new(format_args!("cannot write {}: {cause}", Escaped(&name)))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// An empty file beside `path`, with the permissions that `path` has or would get.
+fn stand_in(path: &Path) -> io::Result<NamedTempFile> {
+    // A rename would get round the protection of a read-only file.
+    let permissions = match OpenOptions::new().write(true).open(path) {
+        Ok(existing) => Some(existing.metadata()?.permissions()),
+        Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+        Err(cause) => return Err(cause),
+    };
+    let file = tempfile::Builder::new()
+        .prefix(".buildspan-")
+        .make_in(folder_of(path), |name| File::create_new(name))?;
+    if let Some(permissions) = permissions {
+        file.as_file().set_permissions(permissions)?;
+    }
+    Ok(file)
+}

@@ -1,0 +1,44 @@
+//! Names made safe to show.
+
+use std::fmt::{self, Write};
+
+/// Shows a name on one line of a terminal, with nothing in it acting on the screen.
+///
+/// Control characters, line separators and the marks that reorder text appear as `\n` or
+/// `\u{202e}`. All else, backslashes included, is left as it is.
+///
+/// ```
+/// assert_eq!(buildspan::write::Escaped("a\n\x1b[2J").to_string(), r"a\n\u{1b}[2J");
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Escaped<'a>(pub &'a str);
+
+/// Whether showing it would move the cursor, break the line or reorder what follows.
+pub(super) fn is_unprintable(character: char) -> bool {
+    character.is_control()
+        || matches!(
+            character,
+            '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}'
+        )
+        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The usual case, told without decoding.
+pub(super) fn is_printable_ascii(text: &str) -> bool {
+    text.bytes().fold(true, |all, byte| all & (b' '..=b'~').contains(&byte))
+}
+
+impl fmt::Display for Escaped<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if is_printable_ascii(self.0) {
+            return out.write_str(self.0);
+        }
+        self.0.chars().try_for_each(|character| {
+            if is_unprintable(character) {
+                write!(out, "{}", character.escape_default())
+            } else {
+                out.write_char(character)
+            }
+        })
+    }
+}

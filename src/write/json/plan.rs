@@ -1,0 +1,83 @@
+//! The plan format, which users store.
+
+use std::io::{self, Write};
+
+use serde::{Serialize, Serializer};
+
+use super::{Lazy, is_false, layout};
+use crate::graph::{Graph, Micros};
+use crate::solve::{Plan, Rule};
+
+/// The newest version of the format. Adding a field does not raise it.
+pub(crate) const PLAN_VERSION: u64 = 1;
+
+/// Writes the plan as JSON, with times in milliseconds.
+pub fn plan_json(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
+    layout::write(out, &PlanDocument { graph, plan })
+}
+
+/// A plan as serde sees it.
+pub(crate) struct PlanDocument<'a> {
+    pub graph: &'a Graph,
+    pub plan: &'a Plan,
+}
+
+#[derive(Serialize)]
+struct Fields<'a, Jobs> {
+    version: u64,
+    workers: usize,
+    makespan: Micros,
+    lower_bound: Micros,
+    optimal: bool,
+    gap: f64,
+    stop_reason: &'static str,
+    iterations: u64,
+    pruned: Pruned<'a>,
+    jobs: Jobs,
+}
+
+#[derive(Serialize)]
+struct Job<'a> {
+    name: &'a str,
+    worker: usize,
+    start: Micros,
+    end: Micros,
+    #[serde(skip_serializing_if = "is_false")]
+    estimated: bool,
+}
+
+struct Pruned<'a>(&'a Plan);
+
+impl Serialize for Pruned<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(Rule::ALL.iter().map(|&rule| (rule.name(), self.0.pruned(rule))))
+    }
+}
+
+impl Serialize for PlanDocument<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { graph, plan } = *self;
+        let jobs = Lazy(|| {
+            plan.schedule().slots().iter().map(|slot| Job {
+                name: graph.name(slot.job),
+                worker: slot.worker,
+                start: slot.start,
+                end: slot.end,
+                estimated: graph.is_estimated(slot.job),
+            })
+        });
+        let fields = Fields {
+            version: PLAN_VERSION,
+            workers: plan.schedule().workers().get(),
+            makespan: plan.makespan(),
+            lower_bound: plan.lower_bound(),
+            optimal: plan.is_optimal(),
+            gap: plan.gap(),
+            stop_reason: plan.stop_reason().name(),
+            iterations: plan.iterations(),
+            pruned: Pruned(plan),
+            jobs,
+        };
+        fields.serialize(serializer)
+    }
+}
