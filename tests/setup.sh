@@ -1,0 +1,66 @@
+# shellcheck shell=bash
+# Installs whatever the tests and linters need and is missing, and puts it on PATH.
+# Source it from the top of the checkout. Only system packages go outside .tools/.
+
+NINJAS=(1.10.2.4 1.11.1.4 1.13.2)
+PYTHON_TOOLS=(meson==1.12.1 mypy==2.5.0 ruff==0.17.8)
+GRAPHVIZ_SAMPLES=/usr/share/doc/graphviz/examples/graphs
+
+has() { command -v "$1" >/dev/null; }
+
+missing_packages() {
+    local pair
+    for pair in automake:automake chromedriver:chromium-driver cmake:cmake dot:graphviz g++:g++ \
+        git:git make:make ninja:ninja-build shellcheck:shellcheck; do
+        has "${pair%:*}" || echo "${pair#*:}"
+    done
+    has chromium || has chromium-browser || echo chromium
+    [[ -d $GRAPHVIZ_SAMPLES ]] || echo graphviz-doc
+    python3 -c 'import ensurepip' 2>/dev/null || echo python3-venv
+}
+
+install_packages() {
+    local packages apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+    mapfile -t packages < <(missing_packages)
+    ((${#packages[@]})) || return 0
+    if ! has apt-get; then
+        echo "Install these, or what your system calls them, and run again: ${packages[*]}" >&2
+        return 1
+    fi
+    echo "Installing ${packages[*]}" >&2
+    ((EUID == 0)) || apt=(sudo "${apt[@]}")
+    "${apt[@]}" update
+    # Slim images tell dpkg to drop /usr/share/doc, which is where Graphviz keeps its samples.
+    "${apt[@]}" install --yes --reinstall --no-install-recommends \
+        -o 'Dpkg::Options::=--path-include=/usr/share/doc/graphviz*' "${packages[@]}"
+}
+
+install_python_tools() {
+    # A venv holds absolute paths, so a checkout that has moved needs a new one.
+    local stamp=.tools/venv/installed wanted="$PWD ${PYTHON_TOOLS[*]}"
+    [[ -f $stamp && $(<"$stamp") == "$wanted" ]] && return
+    echo "Installing ${PYTHON_TOOLS[*]}" >&2
+    python3 -m venv --clear .tools/venv
+    .tools/venv/bin/pip install --quiet "${PYTHON_TOOLS[@]}"
+    echo "$wanted" >"$stamp"
+}
+
+install_ninja() {
+    local folder=.tools/ninja-${1%."${1#*.*.}"} binary
+    [[ -x $folder/bin/ninja ]] && return
+    echo "Installing ninja $1" >&2
+    rm -rf "$folder" "$folder.part"
+    .tools/venv/bin/pip install --quiet --only-binary :all: --target "$folder.part" "ninja==$1"
+    # In older wheels bin/ninja is a Python launcher. The tests need the program itself.
+    binary=$folder.part/ninja/data/bin/ninja
+    [[ ! -f $binary ]] || install -m 755 "$binary" "$folder.part/bin/ninja"
+    mv "$folder.part" "$folder"
+}
+
+has cargo || PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
+install_packages
+install_python_tools
+for version in "${NINJAS[@]}"; do
+    install_ninja "$version"
+done
+export PATH=$PWD/.tools/venv/bin:$PATH
