@@ -1,25 +1,78 @@
-//! The flags of every command that reads a build.
+//! The arguments of every command that reads a build.
 
-use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 
-use buildspan::Graph;
+use buildspan::read::{Build, Format, Reader};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueHint};
 
-use super::Failure;
+use super::diagnostic;
+use super::failure::Failure;
 
-#[derive(clap::Args)]
+const HEADING: &str = "Input";
+
+#[derive(Args, Debug)]
 pub struct InputArgs {
-    /// The build to read
-    input: PathBuf,
-}
+    /// A DOT file, a TOML manifest, a build.ninja, a ninja, cargo or make build folder, or - for stdin
+    #[arg(value_name = "INPUT", value_hint = ValueHint::AnyPath)]
+    pub path: PathBuf,
 
-pub struct Build {
-    pub graph: Graph,
-    pub workers: Option<NonZeroUsize>,
+    /// Read INPUT as this, whatever its name and content suggest
+    #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = HEADING)]
+    #[arg(value_parser = PossibleValuesParser::new(["toml", "dot", "ninja", "cargo", "make"])
+        .try_map(|name| name.parse::<Format>()))]
+    input_format: Option<Format>,
+
+    /// Take costs from a ninja log, cost history, TOML table, CSV or TSV (repeatable, later wins)
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = HEADING)]
+    costs: Vec<PathBuf>,
+
+    /// Keep only what this job needs (repeatable)
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    target: Vec<String>,
+
+    /// Turn every dependency round: `a -> b` then runs b first
+    #[arg(long, overrides_with = "no_reverse", help_heading = HEADING)]
+    reverse: bool,
+
+    /// Keep arrows as written, even from a tool known to draw them backwards
+    #[arg(long, help_heading = HEADING)]
+    no_reverse: bool,
+
+    /// Refuse jobs that have no cost, rather than estimate it
+    #[arg(long, help_heading = HEADING)]
+    strict: bool,
+
+    /// The code page of files that are not Unicode, such as windows-1251 or shift_jis
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    encoding: Option<String>,
 }
 
 impl InputArgs {
+    /// Reads the build, and prints its notes and warnings.
     pub fn load(&self) -> Result<Build, Failure> {
-        Err(Failure::new(format_args!("no reader for {} yet", self.input.display())))
+        let reader = self.reader();
+        let build = if self.path == Path::new("-") {
+            if io::stdin().is_terminal() {
+                diagnostic::note("reading the graph from the terminal; end it with Ctrl-D");
+            }
+            reader.read_from("<stdin>", io::stdin().lock())
+        } else {
+            reader.read(&self.path)
+        };
+        let build = build.inspect_err(diagnostic::bad_input).map_err(|_| Failure::Reported)?;
+        build.notes.iter().for_each(diagnostic::note);
+        build.warnings.iter().for_each(diagnostic::warning);
+        Ok(build)
+    }
+
+    fn reader(&self) -> Reader {
+        let mut reader = Reader::new().strict(self.strict);
+        reader = self.input_format.into_iter().fold(reader, Reader::format);
+        reader = self.encoding.iter().fold(reader, Reader::encoding);
+        reader = self.costs.iter().fold(reader, Reader::costs);
+        reader = self.target.iter().fold(reader, Reader::target);
+        if self.reverse || self.no_reverse { reader.reverse(self.reverse) } else { reader }
     }
 }

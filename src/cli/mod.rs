@@ -1,6 +1,7 @@
 //! Arguments, diagnostics and progress; one file a command.
 
 mod completions;
+mod diagnostic;
 mod failure;
 mod input;
 mod make;

@@ -1,1 +1,148 @@
-//! Build graphs and costs from files.
+//! Build graphs and costs from files. Reading never changes a file.
+//!
+//! ```
+//! use buildspan::read::Reader;
+//!
+//! let manifest = "job = [{ name = 'cc', cost = '2s' }, { name = 'ld', cost = 300, deps = ['cc'] }]";
+//! let build = Reader::new().read_from("build.toml", manifest.as_bytes())?;
+//! assert_eq!(build.graph.total_work(), buildspan::Micros::from_millis(2_300));
+//! # Ok::<(), buildspan::read::Error>(())
+//! ```
+
+mod costs;
+mod draft;
+mod error;
+mod finish;
+mod format;
+pub(crate) mod limits;
+mod manifest;
+mod source;
+mod suggest;
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+pub(crate) use costs::Costs;
+pub(crate) use draft::{Draft, Node, Origin};
+pub use error::{Error, Snippet};
+pub use format::Format;
+pub(crate) use source::Source;
+
+use crate::{Graph, JobId, Micros};
+
+/// A graph, and what its files said beside it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Build {
+    /// The jobs.
+    pub graph: Graph,
+    /// The format it was read from.
+    pub format: Format,
+    /// The worker count that the manifest names.
+    pub workers: Option<NonZeroUsize>,
+    /// When the jobs really ran, if a log holds one run that can be told apart. Else empty.
+    pub measured: Vec<Measured>,
+    /// What may make the graph differ from the real build, a line each.
+    pub warnings: Vec<String>,
+    /// What was decided on the way, such as how many costs matched, a line each.
+    pub notes: Vec<String>,
+}
+
+/// One job of a real run, timed from the start of that run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Measured {
+    /// The job.
+    pub job: JobId,
+    /// When it started.
+    pub start: Micros,
+    /// When it ended.
+    pub end: Micros,
+}
+
+/// Reads a build in any [`Format`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Reader {
+    format: Option<Format>,
+    encoding: Option<String>,
+    cost_files: Vec<PathBuf>,
+    reverse: Option<bool>,
+    targets: Vec<String>,
+    strict: bool,
+}
+
+impl Reader {
+    /// A reader that tells the format from name and content.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads this format, whatever the name and content suggest.
+    pub fn format(mut self, format: Format) -> Self {
+        self.format = Some(format);
+        self
+    }
+
+    /// Names the code page, such as `shift_jis`, of files that are not Unicode.
+    pub fn encoding(mut self, label: impl Into<String>) -> Self {
+        self.encoding = Some(label.into());
+        self
+    }
+
+    /// Adds a file of costs: a ninja log, a cost history, a TOML table, CSV or TSV. Later files win.
+    pub fn costs(mut self, file: impl Into<PathBuf>) -> Self {
+        self.cost_files.push(file.into());
+        self
+    }
+
+    /// Turns every dependency round, or none. By default that depends on the tool that wrote a DOT file.
+    pub fn reverse(mut self, reverse: bool) -> Self {
+        self.reverse = Some(reverse);
+        self
+    }
+
+    /// Keeps only what this target, and any other given, needs.
+    pub fn target(mut self, name: impl Into<String>) -> Self {
+        self.targets.push(name.into());
+        self
+    }
+
+    /// Refuses jobs without a cost rather than estimating it.
+    pub fn strict(mut self, strict: bool) -> Self {
+        self.strict = strict;
+        self
+    }
+
+    /// Reads a file, or a build folder.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Build, Error> {
+        let path = path.as_ref();
+        if !path.is_dir() {
+            return self.read_source(Source::open(path)?);
+        }
+        let format = self.format.map_or_else(|| Format::of_folder(path), Ok)?;
+        let draft = match format {
+            Format::Ninja => return self.read_source(Source::open(&path.join("build.ninja"))?),
+            _ => Err(Error::new(format!("a folder cannot be read as {format}")).in_file(path)),
+        };
+        finish::finish(draft?, format, self)
+    }
+
+    /// Reads a stream, such as standard input. `name` stands for it in messages and hints at its format.
+    pub fn read_from(&self, name: impl AsRef<Path>, input: impl io::Read) -> Result<Build, Error> {
+        self.read_source(Source::from_stream(name.as_ref(), input)?)
+    }
+
+    fn read_source(&self, mut source: Source) -> Result<Build, Error> {
+        source.set_code_page(self.encoding.as_deref())?;
+        let format = self.format.map_or_else(|| Format::of_file(&source), Ok)?;
+        let draft = match format {
+            Format::Toml => manifest::read(&source),
+            _ => Err(Error::new(format!("this file cannot be read as {format}"))),
+        };
+        let draft = draft.map_err(|error| error.in_file(&source.path))?;
+        drop(source);
+        finish::finish(draft, format, self)
+    }
+}

@@ -1,0 +1,182 @@
+//! What a format's reader fills, before costs, targets and direction are settled.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+
+use super::{Error, limits};
+use crate::Micros;
+use crate::graph::Names;
+
+/// A job or barrier of a draft, numbered from 0 in the order they were added.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Node(pub(crate) u32);
+
+impl Node {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Where a node was declared. File 0 is the input itself, and line 0 is unknown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Origin {
+    pub(crate) file: u32,
+    pub(crate) line: u32,
+}
+
+impl Origin {
+    /// A line of the input itself.
+    pub(crate) fn line(line: usize) -> Self {
+        Self { file: 0, line: line as u32 }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Entry {
+    pub(super) cost: Option<Micros>,
+    pub(super) is_barrier: bool,
+    pub(super) pool: Option<u32>,
+    pub(super) kind: Option<u32>,
+    pub(super) origin: Origin,
+}
+
+/// A graph as its file states it. Nodes keep their order in the finished graph.
+#[derive(Debug, Default)]
+pub(crate) struct Draft {
+    pub(super) names: Names,
+    pub(super) entries: Vec<Entry>,
+    /// `(job, dependency)`.
+    pub(super) edges: Vec<(Node, Node)>,
+    pub(super) kinds: Names,
+    pub(super) pool_names: Names,
+    pub(super) pool_depths: Vec<NonZeroUsize>,
+    pub(super) alias_names: Names,
+    /// `(alias, node)`. An alias may stand for several nodes.
+    pub(super) aliases: Vec<(u32, Node)>,
+    /// For each name that several nodes asked for, the last number given out.
+    copies: FxHashMap<u32, u32>,
+    name_bytes: usize,
+    files: Vec<PathBuf>,
+    /// `(job, other)`: wanting `job` means wanting `other`, in no order, as with ninja's validations.
+    pub(crate) also_wanted: Vec<(Node, Node)>,
+    /// What to keep when no target is given; `None` keeps all.
+    pub(crate) default_targets: Option<Vec<Node>>,
+    /// The tool that wrote the file, if its arrows point from a job to what it needs.
+    pub(crate) reversed_by: Option<&'static str>,
+    pub(crate) workers: Option<NonZeroUsize>,
+    /// `(job, start, end)` in one real run.
+    pub(crate) measured: Vec<(Node, Micros, Micros)>,
+    /// How to get costs, said only if some job ends up without one.
+    pub(crate) cost_help: Option<String>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Draft {
+    pub(crate) fn new(input: &Path) -> Self {
+        Self { files: vec![input.to_owned()], ..Self::default() }
+    }
+
+    /// Numbers another file, for [`Origin::file`].
+    pub(crate) fn add_file(&mut self, path: &Path) -> u32 {
+        self.files.push(path.to_owned());
+        self.files.len() as u32 - 1
+    }
+
+    /// Adds a job. If its name is taken it becomes `name #2`, and answers to both.
+    pub(crate) fn job(
+        &mut self,
+        name: &str,
+        cost: Option<Micros>,
+        origin: Origin,
+    ) -> Result<Node, Error> {
+        self.add(name, Entry { cost, is_barrier: false, pool: None, kind: None, origin })
+    }
+
+    /// Adds a node that orders jobs but is not one.
+    pub(crate) fn barrier(&mut self, name: &str, origin: Origin) -> Result<Node, Error> {
+        self.add(name, Entry { cost: None, is_barrier: true, pool: None, kind: None, origin })
+    }
+
+    fn add(&mut self, name: &str, entry: Entry) -> Result<Node, Error> {
+        self.name_bytes += name.len();
+        if self.entries.len() >= limits::NODES {
+            return Err(self.locate(limits::exceeded("jobs", limits::NODES), entry.origin));
+        } else if self.name_bytes > limits::NAME_BYTES {
+            let error = limits::exceeded("bytes in names", limits::NAME_BYTES);
+            return Err(self.locate(error, entry.origin));
+        }
+        let node = Node(self.entries.len() as u32);
+        self.entries.push(entry);
+        let (first, mut is_new) = self.names.intern(name);
+        if !is_new {
+            self.alias(name, node);
+        }
+        while !is_new {
+            let copy = self.copies.entry(first).or_insert(1);
+            *copy += 1;
+            is_new = self.names.intern(&format!("{name} #{copy}")).1;
+        }
+        Ok(node)
+    }
+
+    /// Gives a node another name for targets and cost files, such as a further output.
+    pub(crate) fn alias(&mut self, name: &str, node: Node) {
+        self.aliases.push((self.alias_names.intern(name).0, node));
+    }
+
+    /// The node of this very name. Aliases do not count.
+    pub(crate) fn find(&self, name: &str) -> Option<Node> {
+        self.names.find(name).map(Node)
+    }
+
+    pub(crate) fn name(&self, node: Node) -> &str {
+        self.names.get(node.index())
+    }
+
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = Node> + Clone + use<> {
+        (0..self.entries.len() as u32).map(Node)
+    }
+
+    /// Makes `job` wait for `dependency`.
+    pub(crate) fn depend(&mut self, job: Node, dependency: Node) -> Result<(), Error> {
+        if self.edges.len() >= limits::DEPENDENCIES {
+            return Err(self.blame(job, limits::exceeded("dependencies", limits::DEPENDENCIES)));
+        }
+        self.edges.push((job, dependency));
+        Ok(())
+    }
+
+    pub(crate) fn set_cost(&mut self, job: Node, cost: Micros) {
+        self.entries[job.index()].cost = Some(cost);
+    }
+
+    pub(crate) fn set_kind(&mut self, job: Node, kind: &str) {
+        self.entries[job.index()].kind = Some(self.kinds.intern(kind).0);
+    }
+
+    /// Declares a pool, or finds the one of that name, and returns its number.
+    pub(crate) fn pool(&mut self, name: &str, depth: NonZeroUsize) -> u32 {
+        let (pool, is_new) = self.pool_names.intern(name);
+        if is_new {
+            self.pool_depths.push(depth);
+        }
+        pool
+    }
+
+    pub(crate) fn set_pool(&mut self, job: Node, pool: u32) {
+        self.entries[job.index()].pool = Some(pool);
+    }
+
+    /// Points an error at where `node` was declared.
+    pub(crate) fn blame(&self, node: Node, error: Error) -> Error {
+        self.locate(error, self.entries[node.index()].origin)
+    }
+
+    pub(super) fn locate(&self, error: Error, origin: Origin) -> Error {
+        let error = error.in_file(&self.files[origin.file as usize]);
+        if origin.line == 0 { error } else { error.on_line(origin.line as usize) }
+    }
+}

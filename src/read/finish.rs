@@ -1,0 +1,164 @@
+//! From a draft to a graph: direction, cost files, targets, estimates and cycles.
+
+use super::suggest::did_you_mean;
+use super::{Build, Draft, Error, Format, Measured, Node, Origin, Reader, costs};
+use crate::graph::Adjacency;
+use crate::{Graph, GraphBuilder, GraphError, JobId, PoolId};
+
+pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Result<Build, Error> {
+    if let (None, Some(tool)) = (options.reverse, draft.reversed_by) {
+        draft.notes.push(format!(
+            "reversed the arrows, since {tool} points from a job to what it needs; \
+             --no-reverse keeps them as written"
+        ));
+    }
+    if options.reverse.unwrap_or(draft.reversed_by.is_some()) {
+        draft.edges.iter_mut().for_each(|edge| *edge = (edge.1, edge.0));
+    }
+    for path in &options.cost_files {
+        costs::read(path, options.encoding.as_deref())?.apply(&mut draft, path)?;
+    }
+    let wanted = wanted(&draft, &options.targets)?;
+    report_missing_costs(&mut draft, &wanted, options.strict)?;
+    let (graph, ids) = build(&mut draft, &wanted).map_err(|error| explain(&draft, error))?;
+    log::info!("read {} jobs and {} dependencies", graph.job_count(), graph.dependency_count());
+
+    let measured = draft.measured.iter().filter_map(|&(node, start, end)| {
+        let job = ids[node.index()].filter(|&job| !graph.is_barrier(job))?;
+        Some(Measured { job, start, end })
+    });
+    let measured = measured.collect();
+    let Draft { workers, warnings, notes, .. } = draft;
+    Ok(Build { graph, format, workers, measured, warnings, notes })
+}
+
+/// Finds the nodes that answer to a name or an alias.
+pub(super) struct Lookup<'a> {
+    draft: &'a Draft,
+    aliases: Adjacency<Node>,
+}
+
+impl<'a> Lookup<'a> {
+    pub(super) fn new(draft: &'a Draft) -> Self {
+        let pairs = draft.aliases.iter().map(|&(alias, node)| (alias as usize, node));
+        Self { draft, aliases: Adjacency::new(draft.alias_names.len(), pairs) }
+    }
+
+    /// Tries the name as given, then as the same path written plainly.
+    pub(super) fn nodes(&self, name: &str) -> Vec<Node> {
+        let found = self.exactly(name);
+        if found.is_empty() {
+            self.exactly(name.replace('\\', "/").trim_start_matches("./"))
+        } else {
+            found
+        }
+    }
+
+    fn exactly(&self, name: &str) -> Vec<Node> {
+        let alias = self.draft.alias_names.find(name);
+        let others = alias.map_or(&[][..], |alias| self.aliases.row(alias as usize));
+        self.draft.find(name).into_iter().chain(others.iter().copied()).collect()
+    }
+}
+
+/// Marks what the targets need.
+fn wanted(draft: &Draft, targets: &[String]) -> Result<Vec<bool>, Error> {
+    let count = draft.entries.len();
+    let mut stack = match (targets, &draft.default_targets) {
+        ([], None) => return Ok(vec![true; count]),
+        ([], Some(defaults)) => defaults.clone(),
+        _ => find_targets(draft, targets)?,
+    };
+    let pairs = draft.edges.iter().chain(&draft.also_wanted);
+    let needs = Adjacency::new(count, pairs.map(|&(job, other)| (job.index(), other)));
+    let mut wanted = vec![false; count];
+    while let Some(node) = stack.pop() {
+        if !std::mem::replace(&mut wanted[node.index()], true) {
+            stack.extend(needs.row(node.index()));
+        }
+    }
+    Ok(wanted)
+}
+
+fn find_targets(draft: &Draft, targets: &[String]) -> Result<Vec<Node>, Error> {
+    let lookup = Lookup::new(draft);
+    let mut nodes = Vec::new();
+    for target in targets {
+        let found = lookup.nodes(target);
+        if found.is_empty() {
+            let help = did_you_mean(target, draft.nodes().map(|node| draft.name(node)));
+            let error = Error::new(format!("unknown target {target:?}")).with_help(help);
+            return Err(draft.locate(error, Origin::default()));
+        }
+        nodes.extend(found);
+    }
+    Ok(nodes)
+}
+
+fn report_missing_costs(draft: &mut Draft, wanted: &[bool], strict: bool) -> Result<(), Error> {
+    let jobs = draft.nodes().filter(|n| wanted[n.index()] && !draft.entries[n.index()].is_barrier);
+    let mut missing = jobs.clone().filter(|job| draft.entries[job.index()].cost.is_none());
+    let Some(first) = missing.next() else { return Ok(()) };
+    let (count, total, name) = (missing.count() + 1, jobs.count(), draft.name(first));
+    let fact = match count {
+        1 => format!("1 job of {total} has no cost ({name:?})"),
+        _ => format!("{count} jobs of {total} have no cost (the first is {name:?})"),
+    };
+    let help = draft.cost_help.as_deref().unwrap_or("--costs FILE adds measured ones");
+    if strict {
+        let error = Error::new(format!("{fact}, and --strict allows no estimate"));
+        return Err(draft.blame(first, error.with_help(help.to_owned())));
+    }
+    let estimate = if count == total { "1 ms each" } else { "the median of similar jobs" };
+    draft.warnings.push(format!("{fact}, estimated as {estimate}; {help}"));
+    Ok(())
+}
+
+/// The graph of the wanted nodes, and each node's id in it.
+fn build(draft: &mut Draft, wanted: &[bool]) -> Result<(Graph, Vec<Option<JobId>>), GraphError> {
+    let mut builder = GraphBuilder::new();
+    let pools = draft.pool_depths.iter().enumerate();
+    let pools = pools.map(|(pool, &depth)| builder.pool(draft.pool_names.get(pool), depth));
+    let pools: Vec<PoolId> = pools.collect::<Result<_, _>>()?;
+    let mut ids = vec![None; wanted.len()];
+    for node in draft.nodes().filter(|node| wanted[node.index()]) {
+        let (entry, name) = (&draft.entries[node.index()], draft.name(node));
+        let id =
+            if entry.is_barrier { builder.barrier(name) } else { builder.job(name, entry.cost) }?;
+        if let Some(pool) = entry.pool {
+            builder.set_pool(id, pools[pool as usize]);
+        }
+        if let Some(kind) = entry.kind {
+            builder.set_kind(id, draft.kinds.get(kind as usize));
+        }
+        ids[node.index()] = Some(id);
+    }
+    for (job, dependency) in std::mem::take(&mut draft.edges) {
+        if let (Some(job), Some(dependency)) = (ids[job.index()], ids[dependency.index()]) {
+            builder.depend(job, dependency);
+        }
+    }
+    Ok((builder.build()?, ids))
+}
+
+fn explain(draft: &Draft, error: GraphError) -> Error {
+    const SHOWN: usize = 100;
+    let name = match &error {
+        GraphError::Cycle(names) => names.first(),
+        GraphError::TooMuchWork(name) => Some(name),
+        _ => None,
+    };
+    let node = name.and_then(|name| draft.find(name));
+    let error = match error {
+        GraphError::Cycle(mut names) => {
+            if names.len() > SHOWN {
+                let more = format!("({} more)", names.len() - SHOWN);
+                names.splice(SHOWN / 2..names.len() - SHOWN / 2, [more]);
+            }
+            let help = "each must end before the next can start: remove one of these dependencies";
+            Error::new(GraphError::Cycle(names)).with_help(help.to_owned())
+        }
+        other => Error::new(other),
+    };
+    draft.locate(error, node.map(|node| draft.entries[node.index()].origin).unwrap_or_default())
+}

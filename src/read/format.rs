@@ -1,0 +1,125 @@
+//! The input formats, and how to tell them apart.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use super::{Error, Source};
+
+/// A kind of input. `FromStr` and `Display` use the names in lower case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// A TOML manifest.
+    Toml,
+    /// Graphviz DOT. Reading it needs the feature `dot`.
+    Dot,
+    /// A ninja manifest, or the folder of a `build.ninja`.
+    Ninja,
+    /// A cargo target folder after `cargo build --timings`.
+    Cargo,
+    /// A folder built with `buildspan make`.
+    Make,
+}
+
+impl Format {
+    const NAMES: [(Self, &'static str); 5] = [
+        (Self::Toml, "toml"),
+        (Self::Dot, "dot"),
+        (Self::Ninja, "ninja"),
+        (Self::Cargo, "cargo"),
+        (Self::Make, "make"),
+    ];
+
+    pub(super) fn of_folder(folder: &Path) -> Result<Self, Error> {
+        let has = |names: &[&str]| names.iter().any(|name| folder.join(name).exists());
+        if has(&["build.ninja"]) {
+            Ok(Self::Ninja)
+        } else if has(&["cargo-timings", ".rustc_info.json", ".fingerprint"]) {
+            Ok(Self::Cargo)
+        } else if has(&["GNUmakefile", "makefile", "Makefile"]) {
+            Ok(Self::Make)
+        } else if has(&["Cargo.toml"]) {
+            Ok(Self::Cargo)
+        } else {
+            let help = "name a DOT file, a TOML manifest, a folder with a build.ninja, \
+                        a cargo target folder, or a folder built with `buildspan make`";
+            Err(Error::new("this folder holds no build").in_file(folder).with_help(help.to_owned()))
+        }
+    }
+
+    /// Content that can only be one format outranks the name.
+    pub(super) fn of_file(source: &Source) -> Result<Self, Error> {
+        let name = source.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let by_name = match source.extension().as_str() {
+            "toml" => Some(Self::Toml),
+            "dot" | "gv" => Some(Self::Dot),
+            "ninja" => Some(Self::Ninja),
+            "html" if name.starts_with("cargo-timing") => Some(Self::Cargo),
+            _ if ["makefile", "gnumakefile"].contains(&name.as_str()) => Some(Self::Make),
+            _ => None,
+        };
+        let by_content = || Self::of_content(&source.bytes);
+        let format = match by_name {
+            Some(Self::Toml | Self::Dot) => by_content().or(by_name),
+            _ => by_name.or_else(by_content),
+        };
+        let only_settings = || lines(&source.bytes).all(|line| line.contains(&b'='));
+        format.or_else(|| only_settings().then_some(Self::Toml)).ok_or_else(|| {
+            let help = if super::costs::looks_like_costs(source) {
+                "it looks like a file of costs: give it to --costs, beside a graph"
+            } else {
+                "expected DOT, a TOML manifest or a ninja manifest; --input-format overrides"
+            };
+            let error = Error::new("this file is not a build graph").with_help(help.to_owned());
+            error.in_file(&source.path)
+        })
+    }
+
+    /// Goes by the first line that is neither a comment nor a plain setting.
+    fn of_content(bytes: &[u8]) -> Option<Self> {
+        for line in lines(bytes) {
+            let length = line.iter().take_while(|b| b.is_ascii_alphanumeric() || **b == b'_');
+            let (word, rest) = line.split_at(length.count());
+            let is_setting = rest.trim_ascii_start().starts_with(b"=");
+            match (word.to_ascii_lowercase().as_slice(), rest) {
+                (b"", [b'[', b'[' | b'a'..=b'z' | b' ', ..]) | (b"job", _) => {
+                    return Some(Self::Toml);
+                }
+                _ if is_setting => {}
+                (b"", [b'/', b'/' | b'*', ..]) => return Some(Self::Dot),
+                (b"digraph" | b"graph" | b"strict", _) => return Some(Self::Dot),
+                (b"rule" | b"build" | b"pool" | b"include" | b"subninja", [b' ', ..]) => {
+                    return Some(Self::Ninja);
+                }
+                _ if line.contains(&b'=') || line.ends_with(b"$") => {}
+                _ => return None,
+            }
+        }
+        None
+    }
+}
+
+/// The lines that are neither blank nor `#` comments, trimmed.
+pub(super) fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+    lines.filter(|line| line.first().is_some_and(|&first| first != b'#'))
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(Self::NAMES[*self as usize].1)
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let known = Self::NAMES.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
+        known.map(|&(format, _)| format).ok_or_else(|| {
+            let names = Self::NAMES.map(|(_, name)| name).join(", ");
+            Error::new(format!("unknown format {text:?}")).with_help(format!("use one of {names}"))
+        })
+    }
+}

@@ -1,0 +1,19 @@
+//! How large an input may be. Past these, reading stops before time or memory runs out.
+
+use super::Error;
+
+/// Jobs and barriers.
+pub(crate) const NODES: usize = 10_000_000;
+/// Dependencies, repeats included.
+pub(crate) const DEPENDENCIES: usize = 50_000_000;
+/// Levels of subgraphs, or of included files.
+pub(crate) const NESTING: usize = 1_000;
+/// Bytes in one file.
+pub(crate) const FILE_BYTES: u64 = 2 << 30;
+/// Bytes in all names together.
+pub(crate) const NAME_BYTES: usize = 1 << 30;
+
+/// The error for having more than `limit` of `what`.
+pub(crate) fn exceeded(what: &str, limit: usize) -> Error {
+    Error::new(format!("too many {what}: the limit is {limit}"))
+}
