@@ -138,6 +138,17 @@ impl GraphBuilder {
     }
 }
 
+impl Graph {
+    /// A builder that holds this graph, to add to it. Estimated costs are estimated anew.
+    pub(crate) fn to_builder(&self) -> GraphBuilder {
+        let mut pool_names = Names::default();
+        self.pools().iter().for_each(|pool| _ = pool_names.intern(&pool.name));
+        let edges = |job| self.dependencies(job).iter().map(move |&dependency| (job, dependency));
+        let edges = self.nodes().flat_map(edges).collect();
+        GraphBuilder { nodes: self.nodes.clone(), pool_names, edges }
+    }
+}
+
 fn sort_topologically(graph: &Graph) -> Result<Vec<JobId>, GraphError> {
     let mut waiting: Vec<u32> = graph.nodes().map(|n| graph.dependencies(n).len() as u32).collect();
     let mut order: Vec<JobId> = graph.nodes().filter(|n| waiting[n.index()] == 0).collect();

@@ -1,0 +1,204 @@
+//! Which ready job goes first: by the plan while it holds, then by the longest path.
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashSet;
+
+use super::{Dispatcher, Job, Mode, State};
+use crate::graph::{Graph, JobId, Micros};
+use crate::schedule::{Schedule, Simulator, ranks_by};
+
+/// Where ranks come from.
+#[derive(Clone, Debug)]
+pub(super) enum Order {
+    /// From the plan, and jobs start in no other order. These have yet to, the next one last.
+    ///
+    /// That needs no clock: if every earlier job started on time, then at a job's planned start
+    /// its dependencies have ended, and no more is running than the plan has beside it.
+    Strict(Vec<JobId>),
+    /// From [`steady_ranks`].
+    Steady,
+    /// From each job's tail, kept up with the build.
+    LongestPath,
+}
+
+impl Order {
+    /// The order for a schedule, with each node's rank.
+    pub fn planned(graph: &Graph, schedule: &Schedule, mode: Mode) -> (Self, Vec<u32>) {
+        if mode == Mode::Greedy {
+            return (Self::Steady, steady_ranks(graph, schedule));
+        }
+        let mut ranks = vec![0; graph.node_count()];
+        (0..).zip(schedule.slots()).for_each(|(rank, slot)| ranks[slot.job.index()] = rank);
+        let timed = schedule.slots().iter().filter(|slot| slot.start < slot.end);
+        (Self::Strict(timed.rev().map(|slot| slot.job).collect()), ranks)
+    }
+
+    /// Whether the best ready job may start.
+    pub fn allows(&mut self, best: JobId, jobs: &[Job]) -> bool {
+        let Self::Strict(queue) = self else { return true };
+        while queue.pop_if(|next| !jobs[next.index()].is_pending()).is_some() {}
+        queue.last() == Some(&best) || jobs[best.index()].cost == Micros::ZERO
+    }
+}
+
+/// Ranks for a greedy tool, lowest first, with every node after its dependencies.
+///
+/// The order of a good plan packs its exact costs well but may be brittle, while the longest path
+/// is sturdy but blind to packing. This simulates both, and blends of them, on costs that are off
+/// by about 10%, and takes the one that is shortest on average.
+pub(crate) fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u32> {
+    /// The plan's share in each candidate, in quarters. The first wins ties.
+    const QUARTERS: [u64; 5] = [0, 1, 2, 3, 4];
+    /// Nodes and edges that the trials of one candidate may visit.
+    const EFFORT: usize = 400_000;
+    const MOST_TRIALS: usize = 64;
+
+    let tails = graph.tails(graph.costs());
+    let lead = leads(graph, schedule);
+    let mut position = vec![0u32; graph.node_count()];
+    (0..).zip(graph.topological_order()).for_each(|(at, node)| position[node.index()] = at);
+    let ranks = |quarters: u64| {
+        ranks_by(graph, |node| {
+            let (tail, lead) = (tails[node.index()], lead[node.index()]);
+            let urgency = quarters * lead.0 + (4 - quarters) * tail.0;
+            (Reverse(urgency), Reverse(tail), position[node.index()])
+        })
+    };
+    let size = graph.node_count() + graph.dependency_count();
+    let trials = (EFFORT / size.max(1)).min(MOST_TRIALS);
+    if trials < 2 {
+        return ranks(0);
+    }
+    let mut simulator = Simulator::new(graph);
+    let mut rng = fastrand::Rng::with_seed(0);
+    let mut candidates = QUARTERS.map(|quarters| (Micros::ZERO, ranks(quarters)));
+    for _ in 0..trials {
+        let costs: Vec<Micros> = graph.costs().iter().map(|&cost| vary(cost, &mut rng)).collect();
+        for (total, ranks) in &mut candidates {
+            *total += simulator.run(schedule.workers(), &costs, ranks);
+        }
+    }
+    candidates.into_iter().min_by_key(|(total, _)| *total).unwrap_or_default().1
+}
+
+/// How long before the schedule's end each node starts. A barrier starts as late as it can.
+fn leads(graph: &Graph, schedule: &Schedule) -> Vec<Micros> {
+    let mut leads = vec![Micros::ZERO; graph.node_count()];
+    for slot in schedule.slots() {
+        leads[slot.job.index()] = schedule.makespan() - slot.start;
+    }
+    for &node in graph.topological_order().iter().rev().filter(|&&node| graph.is_barrier(node)) {
+        let later = graph.dependents(node).iter().map(|later| leads[later.index()]);
+        leads[node.index()] = later.max().unwrap_or_default();
+    }
+    leads
+}
+
+/// Spreads a cost evenly, with a standard deviation of 10%.
+fn vary(cost: Micros, rng: &mut fastrand::Rng) -> Micros {
+    let reach = cost.0 * 173 / 1000;
+    Micros(rng.u64(cost.0 - reach..=cost.0 + reach))
+}
+
+pub(super) fn rank_of_tail(tail: Micros) -> u64 {
+    Micros::MAX.saturating_sub(tail).0
+}
+
+/// Rations the work of keeping tails right.
+///
+/// A change alters the tails of everything before it, which may be the whole graph each time. So
+/// each decision earns some steps, and changes wait while the steps are overdrawn. That keeps
+/// decisions at O(log n), amortised; an outdated tail can only make the order less good.
+#[derive(Clone, Debug)]
+pub(super) struct Upkeep {
+    touched: Vec<JobId>,
+    steps: isize,
+}
+
+impl Upkeep {
+    const STEPS_A_DECISION: isize = 64;
+    /// Enough that a build of some thousand jobs never has a change wait.
+    const ADVANCE: isize = 10_000_000;
+
+    pub fn new(graph: &Graph) -> Self {
+        let size = graph.node_count() + graph.dependency_count();
+        Self { touched: Vec::new(), steps: Self::ADVANCE + size as isize }
+    }
+
+    /// Notes that the tails of this node and those before it may have changed.
+    pub fn touch(&mut self, node: JobId) {
+        self.touched.push(node);
+    }
+}
+
+impl Dispatcher {
+    pub(super) fn leave_plan(&mut self) {
+        if self.is_on_plan() {
+            self.order = Order::LongestPath;
+            for index in 0..self.jobs.len() {
+                self.set_tail(JobId(index as u32), self.jobs[index].tail);
+            }
+        }
+    }
+
+    pub(super) fn refresh_priorities(&mut self) {
+        self.upkeep.steps = self.upkeep.steps.saturating_add(Upkeep::STEPS_A_DECISION);
+        if self.upkeep.touched.is_empty() || self.upkeep.steps < 0 {
+            return;
+        }
+        for node in self.take_touched().into_iter().rev() {
+            let job = self.jobs[node.index()];
+            if !job.is_due() {
+                continue;
+            }
+            let mut after = Micros::ZERO;
+            for later in self.graph.dependents(node).map(|later| &self.jobs[later.index()]) {
+                self.upkeep.steps -= 1;
+                if later.is_due() {
+                    after = after.max(later.tail);
+                }
+            }
+            if job.cost + after != job.tail {
+                self.set_tail(node, job.cost + after);
+                self.outlook.note_tail(node, &self.jobs[node.index()]);
+            }
+        }
+        self.outlook.tidy(self.jobs.len());
+    }
+
+    /// The touched nodes and the due ones before them, each after its dependencies.
+    fn take_touched(&mut self) -> Vec<JobId> {
+        let mut order = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut path = Vec::new();
+        for start in self.upkeep.touched.drain(..) {
+            if seen.insert(start) {
+                path.push((start, self.graph.dependencies(start)));
+            }
+            while let Some((node, edges)) = path.last_mut() {
+                self.upkeep.steps -= 1;
+                match edges.next() {
+                    Some(next) if self.jobs[next.index()].is_due() && seen.insert(next) => {
+                        path.push((next, self.graph.dependencies(next)));
+                    }
+                    Some(_) => {}
+                    None => {
+                        order.push(*node);
+                        path.pop();
+                    }
+                }
+            }
+        }
+        order
+    }
+
+    fn set_tail(&mut self, id: JobId, tail: Micros) {
+        let job = &mut self.jobs[id.index()];
+        let old = std::mem::replace(job, Job { tail, rank: rank_of_tail(tail), ..*job });
+        if job.state == State::Ready {
+            self.ready.remove(id, &old);
+            self.ready.insert(id, job);
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! The host's word on how a job ended.
+
+use super::{Dispatcher, Error, Job, State};
+use crate::graph::{JobId, Micros};
+
+impl Dispatcher {
+    /// Reports that a running job succeeded.
+    pub fn finished(&mut self, job: JobId, now: impl Into<Micros>) -> Result<(), Error> {
+        self.require(job, &[State::Running])?;
+        self.jobs[job.index()].stop_clock(now.into());
+        self.finish(job);
+        self.release_stacked();
+        Ok(())
+    }
+
+    /// Reports that a running job failed, and returns the jobs that this newly blocks.
+    ///
+    /// All others are still handed out, as under `make -k`. To stop early, stop asking.
+    pub fn failed(&mut self, job: JobId, now: impl Into<Micros>) -> Result<Vec<JobId>, Error> {
+        self.require(job, &[State::Running])?;
+        self.jobs[job.index()].stop_clock(now.into());
+        self.leave_plan();
+        self.enter(job, State::Failed);
+        self.stack.extend(self.graph.dependents(job));
+        Ok(self.block_stacked())
+    }
+
+    /// Reports that a job has no need to run, before or after it was handed out.
+    ///
+    /// It is not measured, and what depends on it still waits for what it depends on. The sooner
+    /// the host says so, the better the rest is ordered.
+    pub fn up_to_date(&mut self, job: JobId) -> Result<(), Error> {
+        self.require(job, &[State::Waiting, State::Ready, State::Running])?;
+        self.enter(job, State::UpToDate);
+        let entry = &mut self.jobs[job.index()];
+        *entry = Job { state: State::Waiting, passive: true, cost: Micros::ZERO, ..*entry };
+        if entry.waiting == 0 {
+            self.finish(job);
+            self.release_stacked();
+        } else {
+            self.leave_plan();
+            self.upkeep.touch(job);
+        }
+        Ok(())
+    }
+
+    pub(super) fn require_known(&self, node: JobId) -> Result<(), Error> {
+        if node.index() < self.jobs.len() { Ok(()) } else { Err(Error::UnknownJob(node)) }
+    }
+
+    fn require(&self, job: JobId, states: &[State]) -> Result<(), Error> {
+        self.require_known(job)?;
+        let Job { state, passive, .. } = self.jobs[job.index()];
+        if !passive && states.contains(&state) {
+            Ok(())
+        } else if self.graph.is_barrier(job) {
+            Err(Error::Barrier(self.name(job).to_owned()))
+        } else {
+            Err(self.wrong_state(job))
+        }
+    }
+
+    pub(super) fn wrong_state(&self, job: JobId) -> Error {
+        Error::WrongState { job: self.name(job).to_owned(), state: self.state(job) }
+    }
+}
