@@ -14,6 +14,7 @@ mod draft;
 mod error;
 mod finish;
 mod format;
+pub(crate) mod history;
 pub(crate) mod limits;
 mod manifest;
 mod source;

@@ -1,0 +1,128 @@
+//! Running the real tool so that it behaves as if it had been started directly.
+//!
+//! The tool stays in the wrapper's process group and keeps its terminal. Beside it runs a *guard*,
+//! a shell that waits on a pipe. If the wrapper is killed the pipe closes, and the guard ends the
+//! tool. The guard also tells a signal for the whole group, which kills it, from one for the
+//! wrapper alone: only the second kind is passed on, since a repeated signal would cut short the
+//! tool's removal of half-written files.
+
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::time::Duration;
+use std::{mem, ptr, thread};
+
+use libc::{SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
+use signal_hook::iterator::Signals;
+
+const GUARD: &str = r#"ulimit -c 0; read -r tool && { read -r _; kill -TERM "$tool"; }"#;
+const PASSED_ON: [c_int; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
+/// How long the guard gets to die of a signal for the whole group.
+const GUARD_REACTION: Duration = Duration::from_millis(100);
+
+/// How the tool ended.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Exit {
+    pub(super) status: ExitStatus,
+    /// Whether a signal asked the build to stop.
+    pub(super) interrupted: bool,
+    /// Whether the build was suspended on the way, which makes its timings worthless.
+    pub(super) suspended: bool,
+}
+
+impl Exit {
+    /// The tool's exit code. If a signal ended the tool, it ends this process too.
+    pub(super) fn code(self) -> ExitCode {
+        end_like(self.status)
+    }
+}
+
+/// The exit code in `status`, or death by the same signal.
+pub(super) fn end_like(status: ExitStatus) -> ExitCode {
+    if let Some(signal) = status.signal() {
+        let no_core = rustix::process::Rlimit { current: Some(0), maximum: Some(0) };
+        let _ = rustix::process::setrlimit(rustix::process::Resource::Core, no_core);
+        // SAFETY: restores the default action and raises the signal; neither touches memory.
+        unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::raise(signal);
+        }
+    }
+    ExitCode::from(status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)) as u8)
+}
+
+/// Runs the tool to its end. From then on signals are ignored, so that saving is not cut short.
+pub(super) fn run(mut command: Command) -> io::Result<Exit> {
+    let mut signals = listen(&[SIGCHLD, SIGCONT])?;
+    let mut guard = Command::new("/bin/sh")
+        .args(["-c", GUARD])
+        .env_clear()
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()?;
+    let exit = spawn_guarded(&mut command, &guard)
+        .and_then(|tool| supervise(tool, &mut guard, &mut signals));
+    let _ = guard.kill();
+    let _ = guard.wait();
+    exit
+}
+
+/// Catches `extra` and the signals that stop a build, but not those that the caller had us ignore,
+/// as `nohup` does: children must go on ignoring them.
+pub(super) fn listen(extra: &[c_int]) -> io::Result<Signals> {
+    Signals::new(PASSED_ON.iter().filter(|&&signal| !is_ignored(signal)).chain(extra))
+}
+
+fn is_ignored(signal: c_int) -> bool {
+    // SAFETY: with no new action, `sigaction` only fills `action`, for which zeroes are valid.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// The tool names itself to the guard before it starts, so it is never unguarded.
+fn spawn_guarded(command: &mut Command, guard: &Child) -> io::Result<Child> {
+    let pipe = guard.stdin.as_ref().map_or(-1, AsRawFd::as_raw_fd);
+    let announce = move || {
+        let mut line = io::Cursor::new([0u8; 16]);
+        writeln!(line, "{}", std::process::id())?;
+        // SAFETY: writes the filled part of a live buffer.
+        unsafe { libc::write(pipe, line.get_ref().as_ptr().cast(), line.position() as usize) };
+        Ok(())
+    };
+    // SAFETY: `announce` neither allocates nor locks, so it may run between fork and exec.
+    unsafe { command.pre_exec(announce) }.spawn()
+}
+
+fn supervise(mut tool: Child, guard: &mut Child, signals: &mut Signals) -> io::Result<Exit> {
+    let (mut interrupted, mut suspended) = (false, false);
+    loop {
+        let ended = tool.try_wait()?;
+        for signal in if ended.is_some() { signals.pending() } else { signals.wait() } {
+            suspended |= signal == SIGCONT;
+            if PASSED_ON.contains(&signal) {
+                let is_first = !mem::replace(&mut interrupted, true);
+                if ended.is_none() && !(is_first && dies_soon(guard)) {
+                    // SAFETY: the tool has not been reaped, so the id is still its own.
+                    unsafe { libc::kill(tool.id() as libc::pid_t, signal) };
+                }
+            }
+        }
+        if let Some(status) = ended {
+            interrupted |= status.signal().is_some();
+            return Ok(Exit { status, interrupted, suspended });
+        }
+    }
+}
+
+fn dies_soon(guard: &mut Child) -> bool {
+    const LOOKS: u32 = 50;
+    (0..LOOKS).any(|_| {
+        thread::sleep(GUARD_REACTION / LOOKS);
+        matches!(guard.try_wait(), Ok(Some(_)))
+    })
+}

@@ -1,0 +1,149 @@
+//! The cost history on disk. No kill, full disk or second build can damage it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::report::say;
+use crate::read::history::{FILE_NAME, History, STATE_FOLDER};
+use crate::read::{self, Source};
+
+/// How long to wait for another build to finish saving.
+const LOCK_PATIENCE: Duration = Duration::from_secs(10);
+
+/// The history in a build folder, and the one that `--costs` names. Making one touches no file.
+pub(super) struct Store {
+    build_folder: PathBuf,
+    shared: Option<PathBuf>,
+}
+
+impl Store {
+    pub(super) fn new(build_folder: &Path, shared: Option<&Path>) -> Self {
+        Self { build_folder: build_folder.to_owned(), shared: shared.map(Path::to_owned) }
+    }
+
+    /// The folder for a wrapper's own files. It is made if need be, and hidden from git.
+    pub(super) fn state_folder(&self) -> io::Result<PathBuf> {
+        let folder = self.build_folder.join(STATE_FOLDER);
+        match fs::create_dir(&folder) {
+            Ok(()) => fs::write(folder.join(".gitignore"), "*\n")?,
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(error) => return Err(error),
+        }
+        Ok(folder)
+    }
+
+    fn local(&self) -> PathBuf {
+        self.build_folder.join(STATE_FOLDER).join(FILE_NAME)
+    }
+
+    /// What is known; the shared file wins. A missing file is empty, a damaged or newer one an error.
+    pub(super) fn load(&self) -> Result<History, read::Error> {
+        let local = load(&self.local())?;
+        let Some(shared) = &self.shared else { return Ok(local) };
+        let mut history = load(shared)?;
+        history.fill_from(local);
+        Ok(history)
+    }
+
+    /// Applies `change` to each file as it is now, so that builds at once lose nothing of each
+    /// other's. A file that cannot be updated is reported and left as it was.
+    pub(super) fn update(&self, change: impl Fn(&mut History)) {
+        let report = |path: &Path, outcome: io::Result<()>| {
+            if let Err(error) = outcome {
+                say(format_args!("costs not saved, {} left as it was: {error}", path.display()));
+            }
+        };
+        let local = self.local();
+        report(&local, self.state_folder().and_then(|_| update(&local, &change)));
+        let is_other = |path: &&PathBuf| {
+            fs::canonicalize(path).ok().is_none_or(|path| Some(path) != local.canonicalize().ok())
+        };
+        if let Some(shared) = self.shared.as_ref().filter(is_other) {
+            let folder = shared.parent().unwrap_or(Path::new(""));
+            report(shared, fs::create_dir_all(folder).and_then(|()| update(shared, &change)));
+        }
+    }
+}
+
+fn load(path: &Path) -> Result<History, read::Error> {
+    match fs::metadata(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(History::default()),
+        Ok(file) if !file.is_file() => Err(read::Error::new("not a regular file").in_file(path)),
+        _ => History::from_source(&Source::open(path)?),
+    }
+}
+
+fn update(path: &Path, change: impl Fn(&mut History)) -> io::Result<()> {
+    let locked = lock(path)?;
+    let path = fs::canonicalize(path)?;
+    let mut history = load(&path).map_err(io::Error::other)?;
+    change(&mut history);
+
+    // Only the lock's holder writes here, and the next one reuses whatever a kill leaves.
+    let name = path.file_name().unwrap_or_default().display();
+    let scratch = path.with_file_name(format!(".{name}.new"));
+    let _ = fs::remove_file(&scratch);
+    let saved = File::create_new(&scratch).and_then(|mut file| {
+        file.write_all(history.to_string().as_bytes())?;
+        file.set_permissions(locked.metadata()?.permissions())?;
+        file.sync_data()?;
+        fs::rename(&scratch, &path)
+    });
+    saved.inspect_err(|_| drop(fs::remove_file(&scratch)))
+}
+
+/// Locks the file itself, so that no lock file appears beside a committed history.
+fn lock(path: &Path) -> io::Result<File> {
+    let deadline = Instant::now() + LOCK_PATIENCE;
+    while Instant::now() < deadline {
+        let file = File::options().read(true).append(true).create(true).open(path)?;
+        match file.try_lock() {
+            Ok(()) if file.metadata()?.ino() == fs::metadata(path)?.ino() => return Ok(file),
+            // Another build replaced the file before we had the lock.
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(2)),
+            Err(TryLockError::Error(error)) => return Err(error),
+        }
+    }
+    Err(io::Error::other("another process keeps it locked"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Micros;
+
+    #[test]
+    fn builds_at_once_keep_each_others_samples() {
+        let folder = tempfile::tempdir().unwrap();
+        let shared = folder.path().join("ci/costs.toml");
+        let store = Store::new(folder.path(), Some(&shared));
+        thread::scope(|scope| {
+            for build in 0..8 {
+                let store = &store;
+                scope.spawn(move || store.update(|all| all.record(&build.to_string(), Micros(9))));
+            }
+        });
+        assert_eq!(load(&shared).unwrap().costs().count(), 8);
+        assert_eq!(load(&store.local()).unwrap().costs().count(), 8);
+        assert_eq!(fs::read_dir(folder.path().join("ci")).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_damaged_file_is_left_whole_and_a_link_stays_a_link() {
+        let folder = tempfile::tempdir().unwrap();
+        let (real, link) = (folder.path().join("real"), folder.path().join("link"));
+        std::os::unix::fs::symlink(&real, &link).unwrap();
+        let record = |all: &mut History| all.record("a", Micros(9));
+        update(&link, record).unwrap();
+        assert!(link.is_symlink() && load(&real).unwrap().cost("a") == Some(Micros(9)));
+
+        fs::write(&real, "<<<<<<< HEAD").unwrap();
+        assert!(update(&link, record).is_err());
+        assert_eq!(fs::read_to_string(&real).unwrap(), "<<<<<<< HEAD");
+    }
+}
