@@ -9,6 +9,7 @@
 //! # Ok::<(), buildspan::read::Error>(())
 //! ```
 
+mod cost;
 mod costs;
 mod draft;
 mod error;

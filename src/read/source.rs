@@ -149,3 +149,24 @@ impl Form {
         Ok(text)
     }
 }
+
+/// Line numbers for positions that mostly ascend.
+pub(super) struct Lines<'a> {
+    text: &'a [u8],
+    at: usize,
+    line: usize,
+}
+
+impl<'a> Lines<'a> {
+    pub(super) fn new(text: &'a str) -> Self {
+        Self { text: text.as_bytes(), at: 0, line: 1 }
+    }
+
+    pub(super) fn of(&mut self, position: usize) -> usize {
+        let between = &self.text[self.at.min(position)..self.at.max(position)];
+        let breaks = memchr::memchr_iter(b'\n', between).count();
+        self.line = if position < self.at { self.line - breaks } else { self.line + breaks };
+        self.at = position;
+        self.line
+    }
+}

@@ -1,7 +1,235 @@
 //! TOML manifests.
 
-use super::{Draft, Error, Source};
+mod pieces;
+mod plain;
+mod schema;
+mod syntax;
+
+use std::num::NonZeroUsize;
+use std::ops::Range;
+
+use schema::{Document, Job, Text, Versioned};
+use toml::Spanned;
+
+pub(super) use schema::Cost;
+pub(super) use syntax::explain;
+
+use super::source::Lines;
+use super::suggest::did_you_mean;
+use super::{Draft, Error, Node, Origin, Source, cost};
+use crate::Micros;
+use crate::graph::Names;
+
+/// The newest version of the format.
+pub(crate) const VERSION: i64 = 1;
 
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
-    Err(Error::new("this file cannot be read as toml").in_file(&source.path))
+    let mut draft = Draft::new(&source.path);
+    let text = source.text(&mut draft.warnings)?;
+    let mut manifest = Manifest::new(&text, draft);
+    let (mut at, mut in_list) = (0, false);
+    while at < text.len() {
+        if let Some((job, end)) = plain::job(&text, at).filter(|_| !in_list) {
+            manifest.shift = 0;
+            manifest.add_job(&job)?;
+            at = end;
+        } else {
+            let piece = pieces::next(&text, at, in_list);
+            manifest.shift = piece.shift;
+            manifest.add_piece(&piece.text)?;
+            (at, in_list) = (piece.end, piece.in_list);
+        }
+    }
+    manifest.resolve()
+}
+
+/// Something a job says that a later line may be needed to understand.
+struct Deferred<T> {
+    job: Node,
+    value: T,
+    span: Range<u32>,
+}
+
+struct Manifest<'a> {
+    text: &'a str,
+    lines: Lines<'a>,
+    /// Where the piece at hand starts in `text`.
+    shift: usize,
+    draft: Draft,
+    unit: Option<Micros>,
+    bare_costs: Vec<Deferred<f64>>,
+    /// The names that `dependencies` and `pools` refer to.
+    mentioned: Names,
+    dependencies: Vec<Deferred<u32>>,
+    pools: Vec<Deferred<u32>>,
+}
+
+impl<'a> Manifest<'a> {
+    fn new(text: &'a str, draft: Draft) -> Self {
+        Self {
+            text,
+            lines: Lines::new(text),
+            shift: 0,
+            draft,
+            unit: None,
+            bare_costs: Vec::new(),
+            mentioned: Names::default(),
+            dependencies: Vec::new(),
+            pools: Vec::new(),
+        }
+    }
+
+    fn fault<T>(&self, at: &Spanned<T>, error: Error) -> Error {
+        error.at(self.text, at.span().start + self.shift..at.span().end + self.shift)
+    }
+
+    fn defer<T, U>(&self, job: Node, value: T, at: &Spanned<U>) -> Deferred<T> {
+        let span = (at.span().start + self.shift) as u32..(at.span().end + self.shift) as u32;
+        Deferred { job, value, span }
+    }
+
+    fn add_piece(&mut self, piece: &str) -> Result<(), Error> {
+        let document: Document = toml::from_str(piece).map_err(|error| {
+            let stated = toml::from_str::<Versioned>(piece).ok();
+            let newer = stated.and_then(|stated| self.check_version(&stated.version).err());
+            newer.unwrap_or_else(|| explain(&error, self.text, self.shift))
+        })?;
+        if let Some(version) = &document.version {
+            self.check_version(version)?;
+        }
+        if let Some(name) = &document.unit {
+            let unit = cost::unit(name.get_ref()).map_err(|error| self.fault(name, error))?;
+            if self.unit.replace(unit).is_some() {
+                return Err(self.fault(name, Error::new("duplicate key")));
+            }
+        }
+        if let Some(count) = &document.workers {
+            let workers = self.positive(count, "workers")?;
+            if self.draft.workers.replace(workers).is_some() {
+                return Err(self.fault(count, Error::new("duplicate key")));
+            }
+        }
+        let mut pools = Vec::from_iter(&document.pools);
+        pools.sort_by_key(|(name, _)| name.span().start);
+        for (name, depth) in pools {
+            if self.draft.pool_names.find(name.get_ref()).is_some() {
+                let error = Error::new(format!("duplicate pool {:?}", name.get_ref()));
+                return Err(self.fault(name, error));
+            }
+            let depth = self.positive(depth, "a pool's depth")?;
+            self.draft.pool(name.get_ref(), depth);
+        }
+        document.job.iter().try_for_each(|job| self.add_job(job))
+    }
+
+    fn check_version(&self, version: &Spanned<i64>) -> Result<(), Error> {
+        check_version(*version.get_ref()).map_err(|error| self.fault(version, error))
+    }
+
+    fn positive(&self, number: &Spanned<i64>, what: &str) -> Result<NonZeroUsize, Error> {
+        let positive = usize::try_from(*number.get_ref()).ok().and_then(NonZeroUsize::new);
+        positive.ok_or_else(|| self.fault(number, Error::new(format!("{what} must be at least 1"))))
+    }
+
+    fn add_job(&mut self, job: &Job<'_>) -> Result<(), Error> {
+        let node = self.declare(&job.name, job.phony)?;
+        if job.phony && (job.cost.is_some() || job.pool.is_some()) {
+            let error = Error::new("a phony only orders jobs, so it has neither cost nor pool");
+            return Err(self.fault(&job.name, error));
+        }
+        if let Some(cost) = &job.cost {
+            self.set_cost(node, cost)?;
+        }
+        if let Some(kind) = &job.kind {
+            self.draft.set_kind(node, kind.get_ref());
+        }
+        if let Some(pool) = &job.pool {
+            let name = self.mentioned.intern(pool.get_ref()).0;
+            self.pools.push(self.defer(node, name, pool));
+        }
+        for dependency in &job.deps {
+            if let Some(earlier) = self.draft.find(dependency.get_ref()) {
+                self.draft.depend(node, earlier)?;
+            } else {
+                let name = self.mentioned.intern(dependency.get_ref()).0;
+                self.dependencies.push(self.defer(node, name, dependency));
+            }
+        }
+        Ok(())
+    }
+
+    fn declare(&mut self, name: &Text<'_>, is_barrier: bool) -> Result<Node, Error> {
+        let text = name.get_ref();
+        if text.is_empty() {
+            return Err(self.fault(name, Error::new("a job's name cannot be empty")));
+        }
+        if let Some(first) = self.draft.find(text) {
+            let line = self.draft.entries[first.index()].origin.line;
+            let error = Error::new(format!("duplicate job {text:?}"));
+            return Err(self.fault(name, error.with_help(format!("the first is on line {line}"))));
+        }
+        let origin = Origin::line(self.lines.of(name.span().start + self.shift));
+        if is_barrier {
+            self.draft.barrier(text, origin)
+        } else {
+            self.draft.job(text, None, origin)
+        }
+    }
+
+    fn set_cost(&mut self, job: Node, cost: &Spanned<Cost<'_>>) -> Result<(), Error> {
+        let count = match cost.get_ref() {
+            Cost::Number(count) => *count,
+            Cost::Text(text) => {
+                let parse = |unit| cost::parse(text, unit).map_err(|error| self.fault(cost, error));
+                match text.trim().replacen(',', ".", 1).parse() {
+                    Ok(count) => parse(Micros(1)).map(|_| count)?,
+                    Err(_) => return parse(Micros(1)).map(|cost| self.draft.set_cost(job, cost)),
+                }
+            }
+        };
+        self.bare_costs.push(self.defer(job, count, cost));
+        Ok(())
+    }
+
+    fn resolve(self) -> Result<Draft, Error> {
+        let Self { text, mut draft, mentioned, .. } = self;
+        let widen = |span: Range<u32>| span.start as usize..span.end as usize;
+        for Deferred { job, value, span } in self.bare_costs {
+            let cost = Micros::from_count(value, self.unit.unwrap_or(Micros::MILLISECOND));
+            let span = widen(span);
+            let cost =
+                cost.map_err(|cause| cost::bad(&text[span.clone()], cause).at(text, span))?;
+            draft.set_cost(job, cost);
+        }
+        for Deferred { job, value, span } in self.pools {
+            let name = mentioned.get(value as usize);
+            let Some(pool) = draft.pool_names.find(name) else {
+                let known = (0..draft.pool_names.len()).map(|pool| draft.pool_names.get(pool));
+                let help = did_you_mean(name, known);
+                let help = help.unwrap_or_else(|| "give it a depth under [pools]".to_owned());
+                let error = Error::new(format!("unknown pool {name:?}")).with_help(help);
+                return Err(error.at(text, widen(span)));
+            };
+            draft.set_pool(job, pool);
+        }
+        for Deferred { job, value, span } in self.dependencies {
+            let name = mentioned.get(value as usize);
+            let Some(dependency) = draft.find(name) else {
+                let others = draft.nodes().filter(|&node| node != job);
+                let help = did_you_mean(name, others.map(|node| draft.name(node)));
+                let message = format!("unknown dependency {name:?} of job {:?}", draft.name(job));
+                return Err(Error::new(message).with_help(help).at(text, widen(span)));
+            };
+            draft.depend(job, dependency)?;
+        }
+        Ok(draft)
+    }
+}
+
+pub(super) fn check_version(version: i64) -> Result<(), Error> {
+    if (1..=VERSION).contains(&version) {
+        return Ok(());
+    }
+    let help = format!("this release reads up to version {VERSION}; a later one may read it");
+    Err(Error::new(format!("unknown format version {version}")).with_help(help))
 }

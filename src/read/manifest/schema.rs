@@ -1,0 +1,86 @@
+//! What a manifest may say.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Deserializer, de};
+use toml::Spanned;
+
+pub(super) type Text<'a> = Spanned<Cow<'a, str>>;
+
+pub(super) const TOP_KEYS: [&str; 5] = ["version", "unit", "workers", "pools", "job"];
+pub(super) const JOB_KEYS: [&str; 6] = ["name", "cost", "deps", "pool", "kind", "phony"];
+
+/// A manifest, or any piece of one.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Document {
+    pub(super) version: Option<Spanned<i64>>,
+    pub(super) unit: Option<Text<'static>>,
+    pub(super) workers: Option<Spanned<i64>>,
+    pub(super) pools: BTreeMap<Spanned<String>, Spanned<i64>>,
+    pub(super) job: Vec<Job<'static>>,
+}
+
+/// The one key that every later version keeps.
+#[derive(Deserialize)]
+pub(super) struct Versioned {
+    pub(super) version: Spanned<i64>,
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields, expecting = "a job: a table with a name")]
+pub(super) struct Job<'a> {
+    pub(super) name: Text<'a>,
+    pub(super) cost: Option<Spanned<Cost<'a>>>,
+    #[serde(default)]
+    pub(super) deps: Vec<Text<'a>>,
+    pub(super) pool: Option<Text<'a>>,
+    pub(super) kind: Option<Text<'a>>,
+    #[serde(default)]
+    pub(super) phony: bool,
+}
+
+/// A cost as written.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Cost<'a> {
+    Number(f64),
+    Text(Cow<'a, str>),
+}
+
+impl<'de> Deserialize<'de> for Cost<'_> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(CostVisitor)
+    }
+}
+
+struct CostVisitor;
+
+impl de::Visitor<'_> for CostVisitor {
+    type Value = Cost<'static>;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a cost such as 250 or \"1.5s\"")
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Self::Value, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Self::Value, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_i128<E: de::Error>(self, number: i128) -> Result<Self::Value, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Self::Value, E> {
+        Ok(Cost::Number(number))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
+        Ok(Cost::Text(Cow::Owned(text.to_owned())))
+    }
+}
