@@ -18,6 +18,7 @@ mod format;
 pub(crate) mod history;
 pub(crate) mod limits;
 mod manifest;
+pub(crate) mod ninja;
 mod source;
 mod suggest;
 
@@ -141,6 +142,7 @@ impl Reader {
         let format = self.format.map_or_else(|| Format::of_file(&source), Ok)?;
         let draft = match format {
             Format::Toml => manifest::read(&source),
+            Format::Ninja => ninja::read(&source),
             _ => Err(Error::new(format!("this file cannot be read as {format}"))),
         };
         let draft = draft.map_err(|error| error.in_file(&source.path))?;

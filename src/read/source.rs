@@ -28,6 +28,11 @@ impl Source {
         Self::fill(path, file, Vec::with_capacity(size as usize + 1))
     }
 
+    /// A file that this one names, in the same code page.
+    pub(super) fn open_another(&self, path: &Path) -> Result<Self, Error> {
+        Ok(Self { code_page: self.code_page, ..Self::open(path)? })
+    }
+
     pub(crate) fn from_stream(path: &Path, input: impl Read) -> Result<Self, Error> {
         Self::fill(path, input, Vec::new())
     }

@@ -1,0 +1,197 @@
+//! `.ninja_log`: when each output's command last ran.
+
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
+use super::manifest::{Manifest, Statement};
+use super::path::canonical;
+use crate::graph::{Micros, Names};
+
+const SIGNATURE: &str = "# ninja log v";
+const OLDEST_VERSION: u32 = 4;
+const NEWEST_VERSION: u32 = 7;
+
+/// One line of the log. Times count from the start of that build.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub(crate) start: Micros,
+    pub(crate) end: Micros,
+    /// Nanoseconds since 1970: the output's time or, from version 6, mostly the command's start.
+    pub(crate) mtime: i64,
+    pub(crate) command_hash: u64,
+    /// Its place in the file.
+    pub(super) line: usize,
+    /// The longest that the same command took in this line or those before it.
+    pub(crate) longest: Micros,
+}
+
+impl Entry {
+    /// The log counts whole milliseconds, and a job that ran did take a worker: never 0.
+    pub(crate) fn cost(&self) -> Micros {
+        (self.end - self.start).max(Micros::from_millis(1))
+    }
+
+    /// Whether the same command once took so much longer that this time it cannot have done the work.
+    pub(crate) fn looks_cached(&self) -> bool {
+        self.longest >= Micros::from_millis(200) && self.cost().0 * 10 <= self.longest.0
+    }
+}
+
+/// The latest line for each output.
+#[derive(Debug, Default)]
+pub(crate) struct Log {
+    pub(crate) version: u32,
+    outputs: Names,
+    latest: Vec<Entry>,
+    damaged_lines: usize,
+}
+
+impl Log {
+    /// Skips damaged lines, as a killed build leaves them. An error is about line 1.
+    pub(crate) fn parse(text: &str) -> Result<Self, String> {
+        let mut lines = text.lines();
+        let Some(header) = lines.next() else { return Ok(Self::default()) };
+        let version = header.strip_prefix(SIGNATURE).and_then(|number| number.trim().parse().ok());
+        let Some(version) = version else {
+            return Err(format!("not a ninja log: it does not start with '{SIGNATURE}N'"));
+        };
+        if version < OLDEST_VERSION {
+            return Err(format!(
+                "ninja log version {version} is too old (the oldest read is {OLDEST_VERSION})"
+            ));
+        }
+        let mut log = Self { version, ..Self::default() };
+        for (number, line) in lines.enumerate() {
+            match parse_line(line, number, version) {
+                Some((output, entry)) => log.add(output, entry),
+                None => {
+                    log.damaged_lines += usize::from(!line.is_empty() && !line.starts_with('#'))
+                }
+            }
+        }
+        if version > NEWEST_VERSION && log.damaged_lines > log.latest.len() {
+            return Err(format!(
+                "ninja log version {version} has other columns than version {NEWEST_VERSION}, \
+                 the newest known"
+            ));
+        }
+        Ok(log)
+    }
+
+    fn add(&mut self, output: &str, mut entry: Entry) {
+        let (index, is_new) = self.outputs.intern(&canonical(output));
+        if is_new {
+            return self.latest.push(entry);
+        }
+        let earlier = &mut self.latest[index as usize];
+        if earlier.command_hash == entry.command_hash {
+            entry.longest = entry.longest.max(earlier.longest);
+        }
+        *earlier = entry;
+    }
+
+    /// The latest line for this canonical path.
+    pub(crate) fn get(&self, output: &str) -> Option<&Entry> {
+        self.outputs.find(output).map(|index| &self.latest[index as usize])
+    }
+
+    /// The latest line for any output of a statement that is not phony.
+    pub(crate) fn latest_of(&self, manifest: &Manifest, statement: &Statement) -> Option<&Entry> {
+        let outputs = manifest.outputs(statement).iter().filter(|_| !statement.is_phony());
+        outputs.filter_map(|&output| self.get(manifest.path(output))).max_by_key(|entry| entry.line)
+    }
+
+    /// Each output with its latest line.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
+        self.latest.iter().enumerate().map(|(index, entry)| (self.outputs.get(index), entry))
+    }
+
+    /// What to tell the user about the file as a whole.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let newer = (self.version > NEWEST_VERSION).then(|| {
+            format!(
+                "ninja log version {} is newer than {NEWEST_VERSION}, the newest known; \
+                 its columns look the same and were read as such",
+                self.version
+            )
+        });
+        let damaged = (self.damaged_lines > 0).then(|| {
+            format!("skipped {} damaged line(s), as a killed build leaves", self.damaged_lines)
+        });
+        newer.into_iter().chain(damaged).collect()
+    }
+}
+
+fn parse_line(line: &str, number: usize, version: u32) -> Option<(&str, Entry)> {
+    let mut fields = line.splitn(5, '\t');
+    let mut time = || Some(Micros::from_millis(fields.next()?.parse::<u32>().ok()?.into()));
+    let (start, end) = (time()?, time()?);
+    let mtime = fields.next()?.parse().ok()?;
+    let output = fields.next().filter(|output| !output.is_empty())?;
+    let command = fields.next()?;
+    let command_hash = match version {
+        OLDEST_VERSION => FxBuildHasher.hash_one(command),
+        _ => u64::from_str_radix(command.trim_end(), 16).ok()?,
+    };
+    let longest = (start <= end).then(|| end - start)?;
+    Some((output, Entry { start, end, mtime, command_hash, line: number, longest }))
+}
+
+/// The warning for jobs whose latest time [looks cached](Entry::looks_cached), if there are any.
+pub(crate) fn cache_hit_warning<'a>(
+    jobs: impl Iterator<Item = (&'a str, &'a Entry)>,
+) -> Option<String> {
+    let suspects: Vec<_> = jobs.filter(|(_, entry)| entry.looks_cached()).collect();
+    let (name, worst) = suspects.iter().max_by_key(|(_, entry)| entry.longest)?;
+    Some(format!(
+        "{} cost(s) look like cache hits or restat no-ops: {name:?} last took {}, and {} before \
+         with the same command; a clean build without the cache gives true costs",
+        suspects.len(),
+        worst.cost(),
+        worst.longest
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn costs(log: &Log) -> Vec<(&str, u64)> {
+        log.entries().map(|(output, entry)| (output, entry.cost().0 / 1000)).collect()
+    }
+
+    #[test]
+    fn the_latest_whole_line_wins() {
+        let text = "# ninja log v5\r\n0\t50\t1\ta\tff\r\n0\t7\t1\t./b\tee\n3\t23\t2\ta\tdd\n\
+                    5\t91\t64\t2\tb\tee\n9\t4\t1\ta\tff\n# note\n4\t4\t1\tc\t1\n0\t9000\t0\ta";
+        let log = Log::parse(text).unwrap();
+        assert_eq!(costs(&log), [("a", 20), ("b", 7), ("c", 1)]);
+        assert_eq!(log.warnings(), ["skipped 3 damaged line(s), as a killed build leaves"]);
+    }
+
+    #[test]
+    fn reads_versions_from_4_and_newer_ones_with_the_same_columns() {
+        let log = Log::parse("# ninja log v4\n0\t5\t0\ta\tcc\t-c a.c\n").unwrap();
+        assert_eq!((costs(&log), log.warnings().len()), (vec![("a", 5)], 0));
+        let log = Log::parse("# ninja log v8\n0\t5\t0\ta\tff\n").unwrap();
+        assert_eq!(costs(&log), [("a", 5)]);
+        assert!(log.warnings()[0].contains("version 8 is newer"));
+        for (text, cause) in [
+            ("# ninja log v8\na\t0\t5\t0\tff\n", "other columns"),
+            ("# ninja log v3\n", "too old"),
+            ("0\t5\t0\ta\tff\n", "not a ninja log"),
+        ] {
+            assert!(Log::parse(text).unwrap_err().contains(cause), "{text}");
+        }
+    }
+
+    #[test]
+    fn only_the_same_command_can_look_cached() {
+        let text = "# ninja log v7\n0\t4224\t1\thit\t1\n0\t4224\t1\tedited\t2\n\
+                    0\t30\t2\thit\t1\n0\t30\t2\tedited\t3\n0\t31\t3\thit\t1\n";
+        let warning = cache_hit_warning(Log::parse(text).unwrap().entries()).unwrap();
+        assert!(warning.starts_with("1 cost(s) look like cache hits"), "{warning}");
+        assert!(warning.contains("\"hit\""), "{warning}");
+    }
+}

@@ -1,0 +1,203 @@
+//! A whole manifest in memory: statements, the paths they join, pools and defaults.
+
+use std::num::NonZeroUsize;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use rustc_hash::FxHashMap;
+
+use super::scope::{RuleId, ScopeId, Scopes};
+use crate::graph::Names;
+use crate::read::Origin;
+
+/// A file or phony name, numbered from 0 in order of first mention.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct PathId(pub(super) u32);
+
+impl PathId {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The lists of a `build` line, in the order they are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum List {
+    Outputs,
+    ImplicitOutputs,
+    Inputs,
+    ImplicitInputs,
+    OrderOnly,
+    Validations,
+}
+
+impl List {
+    /// Each list, and the mark that opens it. The rule's name stands for that of the inputs.
+    pub(crate) const ALL: [(Self, &'static str); 6] = [
+        (Self::Outputs, ""),
+        (Self::ImplicitOutputs, "|"),
+        (Self::Inputs, ""),
+        (Self::ImplicitInputs, "|"),
+        (Self::OrderOnly, "||"),
+        (Self::Validations, "|@"),
+    ];
+}
+
+/// One `build` statement.
+#[derive(Debug)]
+pub(crate) struct Statement {
+    pub(crate) rule: RuleId,
+    pub(crate) scope: ScopeId,
+    /// Its own variables, in the table of [`Scopes`].
+    pub(super) bindings: Range<u32>,
+    /// Where each [`List`] starts in [`Manifest::lists`], and where the last ends.
+    pub(super) bounds: [u32; 7],
+    pub(crate) pool: Option<u32>,
+    pub(crate) dyndep: Option<PathId>,
+    pub(super) origin: Origin,
+}
+
+impl Statement {
+    pub(crate) fn is_phony(&self) -> bool {
+        self.rule == RuleId::PHONY
+    }
+}
+
+/// What a dyndep file adds to a statement.
+#[derive(Debug, Default)]
+pub(crate) struct Discovered {
+    pub(crate) outputs: Vec<PathId>,
+    pub(crate) inputs: Vec<PathId>,
+    pub(crate) restat: bool,
+}
+
+/// Statements are known by their position in `statements`, which is manifest order.
+#[derive(Debug, Default)]
+pub(crate) struct Manifest {
+    /// The top file, then the included ones, by [`Origin::file`].
+    pub(crate) files: Vec<PathBuf>,
+    pub(crate) statements: Vec<Statement>,
+    pub(crate) scopes: Scopes,
+    pub(crate) defaults: Vec<PathId>,
+    pub(super) paths: Names,
+    pub(super) producers: Vec<Option<u32>>,
+    pub(super) lists: Vec<PathId>,
+    pub(super) pool_names: Names,
+    /// `None` where the depth is 0, which sets no limit.
+    pub(super) pool_depths: Vec<Option<NonZeroUsize>>,
+    pub(super) discovered: FxHashMap<usize, Discovered>,
+}
+
+impl Manifest {
+    pub(crate) fn path(&self, path: PathId) -> &str {
+        self.paths.get(path.index())
+    }
+
+    pub(crate) fn paths(&self) -> impl ExactSizeIterator<Item = PathId> + use<> {
+        (0..self.producers.len() as u32).map(PathId)
+    }
+
+    /// The id of a canonical path that the manifest mentions.
+    pub(crate) fn find(&self, path: &str) -> Option<PathId> {
+        self.paths.find(path).map(PathId)
+    }
+
+    /// The id of a canonical path, mentioned before or not.
+    pub(crate) fn intern(&mut self, path: &str) -> PathId {
+        let (index, is_new) = self.paths.intern(path);
+        if is_new {
+            self.producers.push(None);
+        }
+        PathId(index)
+    }
+
+    /// The statement that makes it.
+    pub(crate) fn producer(&self, path: PathId) -> Option<usize> {
+        self.producers[path.index()].map(|statement| statement as usize)
+    }
+
+    /// The paths of the lists from `first` to `last`.
+    pub(crate) fn between(&self, statement: &Statement, first: List, last: List) -> &[PathId] {
+        let bounds = &statement.bounds;
+        &self.lists[bounds[first as usize] as usize..bounds[last as usize + 1] as usize]
+    }
+
+    pub(crate) fn list(&self, statement: &Statement, list: List) -> &[PathId] {
+        self.between(statement, list, list)
+    }
+
+    /// The outputs that the manifest declares: at least one.
+    pub(crate) fn outputs(&self, statement: &Statement) -> &[PathId] {
+        self.between(statement, List::Outputs, List::ImplicitOutputs)
+    }
+
+    /// A statement goes by its first output.
+    pub(crate) fn name(&self, statement: &Statement) -> &str {
+        self.path(self.outputs(statement)[0])
+    }
+
+    /// Its rule's name, less the target's: CMake writes `C_COMPILER__app_Release` for each.
+    pub(crate) fn kind(&self, statement: &Statement) -> &str {
+        let rule = self.scopes.rule_name(statement.rule);
+        let general = rule.split_once("__").map(|(general, _)| general);
+        let from_cmake = |name: &&str| {
+            ["_COMPILER", "_LINKER", "_SCAN", "_DYNDEP", "_PREPROCESS"]
+                .iter()
+                .any(|end| name.ends_with(end))
+        };
+        general.filter(from_cmake).unwrap_or(rule)
+    }
+
+    pub(crate) fn discovered(&self, statement: usize) -> &Discovered {
+        const NOTHING: &Discovered =
+            &Discovered { outputs: Vec::new(), inputs: Vec::new(), restat: false };
+        self.discovered.get(&statement).unwrap_or(NOTHING)
+    }
+
+    /// The statements that must end before this one starts, some perhaps more than once.
+    pub(crate) fn dependencies(&self, statement: usize) -> impl Iterator<Item = usize> {
+        let declared = self.between(&self.statements[statement], List::Inputs, List::OrderOnly);
+        let inputs = declared.iter().chain(&self.discovered(statement).inputs);
+        inputs.filter_map(|&input| self.producer(input))
+    }
+
+    /// Each pool's name and limit, by [`Statement::pool`]. The first is `console`.
+    pub(crate) fn pools(&self) -> impl Iterator<Item = (&str, Option<NonZeroUsize>)> {
+        self.pool_depths.iter().enumerate().map(|(pool, &depth)| (self.pool_names.get(pool), depth))
+    }
+
+    /// What ninja builds when given no target: the defaults, else every output that is no input.
+    pub(crate) fn default_targets(&self) -> Vec<PathId> {
+        if !self.defaults.is_empty() {
+            return self.defaults.clone();
+        }
+        let mut is_input = vec![false; self.producers.len()];
+        for statement in &self.statements {
+            for input in self.between(statement, List::Inputs, List::OrderOnly) {
+                is_input[input.index()] = true;
+            }
+        }
+        let outputs = self.statements.iter().flat_map(|statement| self.outputs(statement));
+        outputs.copied().filter(|output| !is_input[output.index()]).collect()
+    }
+
+    /// For each statement, whether building these targets takes it in, if only as a validation.
+    pub(crate) fn needed_by(&self, targets: &[PathId]) -> Vec<bool> {
+        let mut needed = vec![false; self.statements.len()];
+        let mut stack: Vec<usize> =
+            targets.iter().filter_map(|&path| self.producer(path)).collect();
+        while let Some(index) = stack.pop() {
+            if !std::mem::replace(&mut needed[index], true) {
+                let validations = self.list(&self.statements[index], List::Validations);
+                stack.extend(validations.iter().filter_map(|&path| self.producer(path)));
+                stack.extend(self.dependencies(index));
+            }
+        }
+        needed
+    }
+
+    /// Where ninja keeps this file of its own, such as `.ninja_log`, seen from the build folder.
+    pub(crate) fn state_file(&self, name: &str) -> PathBuf {
+        PathBuf::from(self.scopes.global("builddir")).join(name)
+    }
+}
