@@ -1,10 +1,9 @@
 //! How a command fails, and with which exit status.
 
 use std::fmt::Display;
-use std::io::Write;
 use std::process::ExitCode;
 
-use anstyle::AnsiColor;
+use super::diagnostic;
 
 pub type Outcome = Result<ExitCode, Failure>;
 
@@ -29,9 +28,7 @@ impl Failure {
     pub fn report(self) -> ExitCode {
         match self {
             Self::Message(message) => {
-                let style = AnsiColor::BrightRed.on_default().bold();
-                // With stderr gone too, the exit status is all that is left to say it with.
-                let _ = writeln!(anstream::stderr(), "{style}error{style:#}: {message}");
+                diagnostic::error(message);
                 ExitCode::from(BAD_INPUT)
             }
             Self::Reported => ExitCode::from(BAD_INPUT),

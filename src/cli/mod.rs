@@ -1,5 +1,6 @@
 //! Arguments, diagnostics and progress; one file a command.
 
+mod analyze;
 mod completions;
 mod diagnostic;
 mod failure;
@@ -11,6 +12,7 @@ mod output;
 mod plan;
 mod progress;
 mod search;
+mod verify;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -40,6 +42,10 @@ const EXIT_STATUS: &str = "Exit status: 0 on success, 1 when `verify` finds a fa
 enum Command {
     /// Order a build's jobs, with a proven bound on how short any order can be
     Plan(plan::Args),
+    /// Show what holds a build back, and what would help
+    Analyze(analyze::Args),
+    /// Check a saved plan against its build
+    Verify(verify::Args),
     /// Run ninja, with its jobs in a better order
     #[command(disable_help_flag = true)]
     Ninja(ToolArgs),
@@ -72,6 +78,8 @@ pub fn run() -> ExitCode {
     }
     let outcome = match Cli::parse_from(arguments).command {
         Command::Plan(args) => plan::run(args, started),
+        Command::Analyze(args) => analyze::run(args, started),
+        Command::Verify(args) => verify::run(args),
         Command::Ninja(_) | Command::Make(_) => {
             Err(Failure::new("`ninja` or `make` must be the first argument"))
         }

@@ -4,7 +4,6 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use buildspan::write::Escaped;
 use tempfile::NamedTempFile;
 
 use super::Failure;
@@ -59,6 +58,12 @@ impl OutputArgs {
         written.map_err(|cause| self.failure(&cause))
     }
 
+    /// The columns of the terminal that the result goes to, if it goes to one.
+    pub fn terminal_width(&self) -> Option<usize> {
+        let (width, _) = terminal_size::terminal_size_of(io::stdout())?;
+        matches!(self.destination(), Ok(Destination::Stdout)).then_some(width.0.into())
+    }
+
     fn destination(&self) -> io::Result<Destination> {
         let Some(mut path) = self.output.clone() else { return Ok(Destination::Stdout) };
         match fs::metadata(&path) {
@@ -86,7 +91,7 @@ impl OutputArgs {
             return Failure::ClosedPipe;
         }
         let name = self.output.as_deref().map_or("to stdout".into(), Path::to_string_lossy);
-        Failure::new(format_args!("cannot write {}: {cause}", Escaped(&name)))
+        Failure::new(format_args!("cannot write {name}: {cause}"))
     }
 }
 

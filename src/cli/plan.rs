@@ -25,11 +25,17 @@ pub struct Args {
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 enum Format {
-    /// Job names in start order, one a line
+    /// A row for each job, then a one-line verdict
     #[default]
+    Table,
+    /// Job names in start order, one a line
     List,
     /// The whole plan, for programs and for `buildspan verify`
     Json,
+    /// The graph for Graphviz, with the critical path in red
+    Dot,
+    /// A timeline for Perfetto
+    Trace,
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
@@ -38,8 +44,11 @@ pub fn run(args: Args, started: Instant) -> Outcome {
     let graph = &build.graph;
     let plan = args.search.solve(graph, build.workers, started);
     args.output.write(|out| match args.format {
+        Format::Table => write::plan_table(out, graph, &plan),
         Format::List => write::plan_list(out, graph, &plan),
         Format::Json => write::plan_json(out, graph, &plan),
+        Format::Dot => write::plan_dot(out, graph, &plan),
+        Format::Trace => write::plan_trace(out, graph, &plan),
     })?;
     Ok(ExitCode::SUCCESS)
 }

@@ -30,7 +30,7 @@ pub struct SearchArgs {
     algorithm: AlgorithmName,
     /// Search on at most this many threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = at_least_one, help_heading = HEADING)]
-    threads: Option<NonZeroUsize>,
+    pub threads: Option<NonZeroUsize>,
     /// Seed for the randomised parts of the search
     #[arg(long, value_name = "N", default_value_t = 0, help_heading = HEADING)]
     seed: u64,

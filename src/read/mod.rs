@@ -19,6 +19,7 @@ pub(crate) mod history;
 pub(crate) mod limits;
 mod manifest;
 pub(crate) mod ninja;
+pub(crate) mod plan;
 mod source;
 mod suggest;
 
@@ -30,6 +31,7 @@ pub(crate) use costs::Costs;
 pub(crate) use draft::{Draft, Node, Origin};
 pub use error::{Error, Snippet};
 pub use format::Format;
+pub use plan::SavedPlan;
 pub(crate) use source::Source;
 
 use crate::{Graph, JobId, Micros};

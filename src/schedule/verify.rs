@@ -28,6 +28,8 @@ pub enum Fault {
     Overlap { job: String, other: String, worker: usize },
     #[error("job {job:?} starts while pool {pool:?} is full")]
     PoolOverfull { job: String, pool: String },
+    #[error("the plan's `{field}` is wrong: {cause}")]
+    Misstated { field: &'static str, cause: String },
 }
 
 /// Everything wrong with `slots` as a schedule of `graph`; empty when it is valid.

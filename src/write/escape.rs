@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Write};
 
+use unicode_width::UnicodeWidthChar;
+
 /// Shows a name on one line of a terminal, with nothing in it acting on the screen.
 ///
 /// Control characters, line separators and the marks that reorder text appear as `\n` or
@@ -41,4 +43,21 @@ impl fmt::Display for Escaped<'_> {
             }
         })
     }
+}
+
+/// The name as [`Escaped`] shows it, cut to `columns` from the left: a path's end says most.
+pub(super) fn shorten(name: &str, columns: usize) -> String {
+    let shown = Escaped(name).to_string();
+    // Marks that take no room count too, so that a heap of them cannot fill a file.
+    let width = |character: char| character.width().unwrap_or(0).max(1);
+    if shown.chars().map(width).sum::<usize>() <= columns {
+        return shown;
+    }
+    let mut used = width('…');
+    let fits = |&(_, character): &(usize, char)| {
+        used += width(character);
+        used <= columns
+    };
+    let first = shown.char_indices().rev().take_while(fits).last();
+    format!("…{}", &shown[first.map_or(shown.len(), |(at, _)| at)..])
 }

@@ -4,9 +4,21 @@
 //! in every format: it is never read as markup, an escape sequence or a second line.
 
 mod escape;
+mod html;
 pub(crate) mod json;
 mod list;
+mod plan_dot;
+mod table;
+mod text;
+mod trace;
+mod verdict;
+mod words;
 
 pub use escape::Escaped;
-pub use json::plan_json;
+pub use html::analysis_html;
+pub use json::{analysis_json, plan_json};
 pub use list::plan_list;
+pub use plan_dot::plan_dot;
+pub use table::plan_table;
+pub use text::analysis_text;
+pub use trace::plan_trace;

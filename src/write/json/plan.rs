@@ -6,10 +6,8 @@ use serde::{Serialize, Serializer};
 
 use super::{Lazy, is_false, layout};
 use crate::graph::{Graph, Micros};
+use crate::read::plan::PLAN_VERSION;
 use crate::solve::{Plan, Rule};
-
-/// The newest version of the format. Adding a field does not raise it.
-pub(crate) const PLAN_VERSION: u64 = 1;
 
 /// Writes the plan as JSON, with times in milliseconds.
 pub fn plan_json(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {

@@ -1,0 +1,124 @@
+//! Makespan against worker count.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+
+use super::Limits;
+use super::lab::{Effort, Lab};
+use super::limits::spread;
+use crate::graph::Micros;
+use crate::solve::Plan;
+
+/// How long the build takes on some number of workers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// The number of workers.
+    pub workers: usize,
+    /// The shortest schedule found on at most this many: simulated, or the plan's. It is exact
+    /// where it equals the lower bound.
+    pub makespan: Micros,
+    /// No schedule on this many is shorter.
+    pub lower_bound: Micros,
+}
+
+#[derive(Default)]
+pub(super) struct Curve {
+    pub points: Vec<CurvePoint>,
+    pub enough: usize,
+}
+
+struct Tracer<'a, 'g> {
+    lab: &'a mut Lab<'g>,
+    plan: &'a Plan,
+    limits: &'a Limits,
+    ranks: &'a [u32],
+    makespans: BTreeMap<usize, Micros>,
+}
+
+fn nonzero(workers: usize) -> NonZeroUsize {
+    NonZeroUsize::new(workers).unwrap_or(NonZeroUsize::MIN)
+}
+
+impl Tracer<'_, '_> {
+    fn lower_bound(&self, workers: usize) -> Micros {
+        let pool = self.limits.pool.map_or(Micros::ZERO, |pool| pool.1);
+        let work = spread(self.lab.graph.total_work(), nonzero(workers));
+        // Fewer workers are never faster, so the solver's bound holds for them too.
+        let is_covered = workers <= self.plan.schedule().workers().get();
+        let proven = if is_covered { self.plan.lower_bound() } else { Micros::ZERO };
+        self.limits.chain.max(pool).max(work).max(proven)
+    }
+
+    /// The best known on at most this many workers, since spare ones can be left idle.
+    fn best(&self, workers: usize) -> Micros {
+        let known = self.makespans.range(..=workers).map(|(_, &makespan)| makespan);
+        known.fold(self.lab.graph.total_work(), Micros::min)
+    }
+
+    fn simulate(&mut self, workers: usize) -> Micros {
+        let known = self.best(workers);
+        if known == self.lower_bound(workers) || self.makespans.contains_key(&workers) {
+            return known;
+        }
+        known.min(self.lab.run(nonzero(workers), self.ranks))
+    }
+
+    fn add(&mut self, workers: usize) -> Micros {
+        let makespan = self.simulate(workers);
+        self.makespans.insert(workers, makespan);
+        makespan
+    }
+
+    /// Doubles the workers until they reach `target`, then bisects to within 1% of their number.
+    fn fewest_for(&mut self, target: Micros) -> usize {
+        let mut enough = 1;
+        while self.add(enough) > target {
+            enough *= 2;
+        }
+        let needed = self.lab.graph.total_work().0.div_ceil(target.0.max(1)) as usize;
+        let mut too_few = (enough / 2).max(needed.saturating_sub(1));
+        while enough - too_few > (enough / 100).max(1) {
+            let middle = too_few.midpoint(enough);
+            *if self.add(middle) > target { &mut too_few } else { &mut enough } = middle;
+        }
+        enough
+    }
+}
+
+/// `ranks` put the longest path first.
+pub(super) fn trace(
+    lab: &mut Lab,
+    plan: &Plan,
+    limits: &Limits,
+    ranks: &[u32],
+    effort: &Effort,
+) -> Curve {
+    let planned = plan.schedule().workers().get();
+    // The plan cannot use more workers than there are jobs.
+    let used = planned.min(lab.graph.job_count()).max(1);
+    let makespans = BTreeMap::from([used, planned].map(|workers| (workers, plan.makespan())));
+    let mut tracer = Tracer { lab, plan, limits, ranks, makespans };
+    let shortest = tracer.simulate(usize::MAX);
+    let target = shortest + Micros(shortest.0 / 100);
+    let enough = tracer.fewest_for(target);
+    // One point past the bend shows that the curve is flat there.
+    let last = 2 * enough.next_power_of_two();
+    tracer.add(last);
+    if planned < enough {
+        tracer.add(2 * planned);
+    }
+    if effort.fine_curve {
+        for doublings in 0..last.ilog2() - 1 {
+            tracer.add(3 << doublings);
+        }
+    }
+    let point = |&workers: &usize| CurvePoint {
+        workers,
+        makespan: tracer.best(workers),
+        lower_bound: tracer.lower_bound(workers),
+    };
+    let points: Vec<CurvePoint> = tracer.makespans.keys().map(point).collect();
+    let first_flat = points.iter().find(|point| point.makespan <= target);
+    Curve { enough: first_flat.map_or(enough, |point| point.workers), points }
+}

@@ -1,0 +1,187 @@
+//! The time saved if a job were cheaper or a dependency were gone.
+
+use std::cmp::Reverse;
+
+use super::Paths;
+use super::detour::Detours;
+use super::lab::{Change, Effort, Task};
+use super::limits::spread;
+use crate::graph::{Graph, JobId, Micros};
+use crate::solve::Plan;
+
+/// How much shorter one change alone would make the build. Savings do not add up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Saving {
+    /// On unlimited workers and without pools: how much shorter the critical path gets. Exact.
+    pub unlimited: Micros,
+    /// On the plan's workers: the difference of two simulations, within what the bounds allow.
+    pub on_workers: Micros,
+    /// Whether [`Self::on_workers`] is proven to be the difference of the two optimal schedules.
+    pub is_exact: bool,
+}
+
+/// What speeding up one job would save.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct JobFix {
+    /// The job.
+    pub job: JobId,
+    /// If it took no time.
+    pub free: Saving,
+    /// If it took half as long.
+    pub halved: Saving,
+}
+
+/// What removing one dependency would save. Either end may be a barrier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DependencyFix {
+    /// The one that waits.
+    pub job: JobId,
+    /// The one it waits for.
+    pub dependency: JobId,
+    /// If it did not wait.
+    pub removed: Saving,
+}
+
+/// One change, from its bounds to its simulation.
+struct Trial {
+    change: Change,
+    unlimited: Micros,
+    /// No schedule of the changed build is shorter.
+    floor: Micros,
+    /// The time that the change takes out, which is all that it is credited with.
+    at_most: Micros,
+    makespan: Option<Micros>,
+}
+
+/// The changes worth simulating.
+pub(super) struct Fixes<'a> {
+    plan: &'a Plan,
+    /// Each job free, and halved.
+    jobs: Vec<(JobId, [Trial; 2])>,
+    dependencies: Vec<(JobId, JobId, Trial)>,
+}
+
+/// How many jobs are listed for their saving on unlimited workers, whatever they save on the plan's.
+const CHAIN_JOBS: usize = 2;
+
+/// The `count` items of greatest key, greatest first.
+fn leading<T: Ord>(items: impl Iterator<Item = T>, count: usize) -> Vec<T> {
+    let mut items: Vec<Reverse<T>> = items.map(Reverse).collect();
+    if count < items.len() {
+        items.select_nth_unstable(count);
+        items.truncate(count);
+    }
+    items.sort_unstable();
+    items.into_iter().map(|item| item.0).collect()
+}
+
+impl<'a> Fixes<'a> {
+    pub fn choose(
+        graph: &Graph,
+        plan: &'a Plan,
+        paths: &Paths,
+        weighted: &[Micros],
+        effort: &Effort,
+    ) -> Self {
+        let trial = |change, unlimited: Micros, less_work: Micros, at_most| {
+            let work = spread(graph.total_work() - less_work, plan.schedule().workers());
+            let floor = work.max(paths.length - unlimited);
+            Trial { change, unlimited, floor, at_most, makespan: None }
+        };
+        let detours = Detours::new(graph, paths);
+        // How far the critical path can shrink at each job before another path is the longest.
+        let mut leads = vec![Micros::ZERO; graph.node_count()];
+        for (position, node) in paths.chain.iter().enumerate() {
+            leads[node.index()] = paths.length - detours.around_node(position);
+        }
+        let cut = |job: JobId, by: Micros| {
+            let change = Change::Cost { job, cost: graph.cost(job) - by };
+            trial(change, leads[job.index()].min(by), by, by)
+        };
+
+        // Weighted time is a first guess at a job's saving: all of its cost where it runs alone,
+        // one worker's share where all are busy.
+        let promise = |job: JobId| {
+            let (free, weighted) = (cut(job, graph.cost(job)), weighted[job.index()]);
+            let room = plan.makespan().saturating_sub(free.floor);
+            (room.min(weighted.max(free.unlimited)), weighted, Reverse(job))
+        };
+        let costly = |job: &JobId| graph.cost(*job) > Micros::ZERO;
+        let promising = leading(graph.jobs().filter(costly).map(promise), effort.jobs);
+        let on_chain =
+            paths.chain.iter().map(|&job| (cut(job, graph.cost(job)).unlimited, Reverse(job)));
+        let on_chain = leading(on_chain.filter(|job| job.0 > Micros::ZERO), CHAIN_JOBS);
+        let mut jobs: Vec<JobId> = promising.into_iter().map(|(.., job)| job.0).collect();
+        jobs.extend(on_chain.into_iter().map(|(_, job)| job.0));
+        jobs.sort_unstable();
+        jobs.dedup();
+        let job_trials = |job: JobId| {
+            let cost = graph.cost(job);
+            (job, [cut(job, cost), cut(job, Micros(cost.0 / 2))])
+        };
+
+        let links =
+            (1..paths.chain.len()).map(|next| (paths.length - detours.around_link(next - 1), next));
+        let links = leading(links.filter(|link| link.0 > Micros::ZERO), effort.dependencies);
+        let link_trial = |(unlimited, next): (Micros, usize)| {
+            let (job, dependency) = (paths.chain[next], paths.chain[next - 1]);
+            let change = Change::Drop { job, dependency };
+            (job, dependency, trial(change, unlimited, Micros::ZERO, Micros::MAX))
+        };
+        Self {
+            plan,
+            jobs: jobs.into_iter().map(job_trials).collect(),
+            dependencies: links.into_iter().map(link_trial).collect(),
+        }
+    }
+
+    /// A simulation for each change that the bounds leave room for.
+    pub fn tasks(&mut self) -> impl Iterator<Item = Task<'_>> {
+        let (workers, makespan) = (self.plan.schedule().workers(), self.plan.makespan());
+        let jobs = self.jobs.iter_mut().flat_map(|(_, trials)| trials);
+        let trials = jobs.chain(self.dependencies.iter_mut().map(|(.., trial)| trial));
+        trials.filter(move |trial| trial.floor < makespan).map(move |trial| -> Task {
+            Box::new(move |lab| trial.makespan = Some(lab.run_changed(workers, trial.change)))
+        })
+    }
+
+    /// `baseline` is the unchanged build under the same dispatch as the changed ones, so that
+    /// what greedy dispatch loses against the plan cancels out.
+    pub fn finish(self, baseline: Micros) -> (Vec<JobFix>, Vec<DependencyFix>) {
+        let saving = |trial: &Trial| {
+            let room = self.plan.makespan().saturating_sub(trial.floor);
+            let (on_workers, is_exact) = match trial.makespan {
+                None => (Micros::ZERO, true),
+                Some(makespan) if makespan == trial.floor && self.plan.is_optimal() => (room, true),
+                Some(makespan) => {
+                    (baseline.saturating_sub(makespan).min(room).min(trial.at_most), false)
+                }
+            };
+            Saving { unlimited: trial.unlimited, on_workers, is_exact }
+        };
+        let job_fix = |(job, trials): &(JobId, [Trial; 2])| {
+            let [mut free, mut halved] = trials.each_ref().map(saving);
+            // Greedy dispatch can lose by a cheaper job; the best schedule cannot.
+            if !free.is_exact {
+                free.on_workers = free.on_workers.max(halved.on_workers);
+            }
+            halved.on_workers = halved.on_workers.min(free.on_workers);
+            JobFix { job: *job, free, halved }
+        };
+        let greatest_first = |saving: Saving| Reverse((saving.on_workers, saving.unlimited));
+        let mut jobs: Vec<JobFix> = self.jobs.iter().map(job_fix).collect();
+        jobs.sort_by_key(|fix| greatest_first(fix.free));
+        let mut dependencies: Vec<DependencyFix> = (self.dependencies.iter())
+            .map(|&(job, dependency, ref trial)| DependencyFix {
+                job,
+                dependency,
+                removed: saving(trial),
+            })
+            .collect();
+        dependencies.sort_by_key(|fix| greatest_first(fix.removed));
+        (jobs, dependencies)
+    }
+}

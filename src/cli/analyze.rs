@@ -1,0 +1,76 @@
+//! `buildspan analyze`.
+
+use std::path::{Component, Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Instant;
+
+use buildspan::analyze::Analyzer;
+use buildspan::write;
+
+use super::Outcome;
+use super::input::InputArgs;
+use super::output::OutputArgs;
+use super::search::SearchArgs;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How to print the analysis
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    search: SearchArgs,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    /// The verdict and the leading figures, on one screen
+    #[default]
+    Text,
+    /// Every figure, and every job's slack, for programs
+    Json,
+    /// One page with a timeline, which works offline
+    Html,
+}
+
+/// The width of text that goes to a file or a pipe, which must not depend on a window.
+const PLAIN_COLUMNS: usize = 100;
+/// Prose wider than this is hard to read.
+const MOST_COLUMNS: usize = 120;
+
+pub fn run(args: Args, started: Instant) -> Outcome {
+    args.output.check()?;
+    let build = args.input.load()?;
+    let plan = args.search.solve(&build.graph, build.workers, started);
+    let measured = build.measured.iter().map(|run| (run.job, run.start, run.end));
+    let mut analyzer = Analyzer::new().measured_run(measured);
+    if let Some(threads) = args.search.threads {
+        analyzer = analyzer.threads(threads);
+    }
+    let analysis = analyzer.analyze(&build.graph, &plan);
+    args.output.write(|out| match args.format {
+        Format::Text => write::analysis_text(out, &analysis, columns(&args.output)),
+        Format::Json => write::analysis_json(out, &analysis),
+        Format::Html => write::analysis_html(out, &analysis, &title(&args.input.path)),
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn columns(output: &OutputArgs) -> usize {
+    output.terminal_width().map_or(PLAIN_COLUMNS, |width| width.min(MOST_COLUMNS))
+}
+
+/// The end of the path: enough to tell builds apart, without publishing where they are kept.
+fn title(path: &Path) -> String {
+    if path == Path::new("-") {
+        return "standard input".to_owned();
+    }
+    let path = if path.file_name().is_none() { path.canonicalize().ok() } else { None }
+        .unwrap_or_else(|| path.to_owned());
+    let names: Vec<_> =
+        path.components().filter(|part| matches!(part, Component::Normal(_))).collect();
+    names[names.len().saturating_sub(2)..].iter().collect::<PathBuf>().display().to_string()
+}

@@ -1,0 +1,130 @@
+// The build, its runs, and what the reader has picked. Jobs are numbers; times are milliseconds.
+
+const data = JSON.parse(byId("data").textContent);
+const { summary, names, costs } = data;
+const critical = new Set(data.critical);
+const barriers = new Set(data.barriers);
+const estimated = new Set(data.estimated);
+const dependents = names.map(() => []);
+data.dependencies.forEach((list, job) => list.forEach((other) => dependents[other].push(job)));
+
+/** Kinds after this many share the last colour. */
+const COLOURED_KINDS = 6;
+const kindColour = (kind) => Math.min(kind, COLOURED_KINDS);
+const kindName = (kind) => data.kind_names[kind] || "(none)";
+
+/** The jobs one step from `job` along `edges`, seen through barriers, costliest first. */
+function neighbours(job, edges) {
+  const found = new Set(edges[job]);
+  // A set's iterator also visits what is added on the way.
+  for (const node of found) if (barriers.has(node)) edges[node].forEach((next) => found.add(next));
+  return [...found].filter((node) => !barriers.has(node)).sort((a, b) => costs[b] - costs[a]);
+}
+
+/** How many of the first `length` positions pass a test that holds up to some point. */
+function countWhile(length, passes) {
+  let [low, high] = [0, length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (passes(middle)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** One order of the build: a job's start, end and lane, each lane's jobs, and the load over time. */
+class Run {
+  constructor({ jobs, starts, ends, workers }) {
+    this.start = new Float64Array(names.length).fill(NaN);
+    this.end = new Float64Array(names.length).fill(NaN);
+    this.lane = new Int32Array(names.length);
+    this.lanes = [];
+    jobs.forEach((job, at) => {
+      this.start[job] = starts[at];
+      // Sums of fractions must land exactly on the start of the next job.
+      this.end[job] = ends[at] ?? Math.round((starts[at] + costs[job]) * 1000) / 1000;
+      if (!this.takesTime(job)) return;
+      const lane = workers[at] ?? this.freeLane(starts[at]);
+      this.lane[job] = lane;
+      (this.lanes[lane] ??= []).push(job);
+    });
+    this.makespan = greatest(jobs.map((job) => this.end[job]));
+    this.chain = data.critical.filter((job) => this.takesTime(job));
+    this.chain.sort((a, b) => this.start[a] - this.start[b]);
+    this.sweep(this.lanes.flat());
+  }
+
+  has(job) {
+    return !Number.isNaN(this.start[job]);
+  }
+
+  takesTime(job) {
+    return this.end[job] > this.start[job];
+  }
+
+  freeLane(time) {
+    const lane = this.lanes.findIndex((jobs) => this.end[jobs.at(-1)] <= time);
+    return lane < 0 ? this.lanes.length : lane;
+  }
+
+  /** Sets `times`, each moment at which a job starts or ends, and how many are `running` from then. */
+  sweep(jobs) {
+    const starts = Float64Array.from(jobs, (job) => this.start[job]).sort();
+    const ends = Float64Array.from(jobs, (job) => this.end[job]).sort();
+    this.times = [];
+    this.running = [];
+    for (let started = 0, ended = 0; ended < ends.length; ) {
+      const now = Math.min(starts[started] ?? Infinity, ends[ended]);
+      while (starts[started] === now) started++;
+      while (ends[ended] === now) ended++;
+      this.times.push(now);
+      this.running.push(started - ended);
+    }
+  }
+
+  /** The position in `times` of the step that holds at `time`; -1 before the first. */
+  stepAt(time) {
+    return countWhile(this.times.length, (at) => this.times[at] <= time) - 1;
+  }
+
+  /** The position of the first of a lane's `jobs` that ends after `time`. */
+  firstAfter(jobs, time) {
+    return countWhile(jobs.length, (at) => this.end[jobs[at]] <= time);
+  }
+
+  /** The one of a lane's `jobs` nearest to `time`, if it is within `reach`; else -1. */
+  nearest(jobs, time, reach) {
+    const at = this.firstAfter(jobs, time);
+    const distance = (job) => Math.max(this.start[job] - time, time - this.end[job], 0);
+    const near = [jobs[at], jobs[at - 1]].filter((job) => distance(job) <= reach);
+    return near.sort((a, b) => distance(a) - distance(b))[0] ?? -1;
+  }
+}
+
+const builtRuns = {};
+const runNamed = (name) => (builtRuns[name] ??= new Run(data.runs[name]));
+
+const state = {
+  run: runNamed("plan"),
+  selected: -1,
+  /** The selected job's neighbours. */
+  before: [],
+  after: [],
+  hovered: -1,
+  /** The jobs that the search found, costliest first, or null without a search. */
+  matches: null,
+  isMatch: new Uint8Array(names.length),
+};
+
+let foldedNames;
+
+/** Finds the jobs whose names hold every word of `query`, in any letter case. */
+function search(query) {
+  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
+  foldedNames ??= names.map((name) => name.toLowerCase());
+  const fits = (job) => words.every((word) => foldedNames[job].includes(word));
+  state.matches = words.length ? data.runs.plan.jobs.filter(fits) : null;
+  state.matches?.sort((a, b) => costs[b] - costs[a]);
+  state.isMatch.fill(0);
+  state.matches?.forEach((job) => (state.isMatch[job] = 1));
+}

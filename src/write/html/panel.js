@@ -1,0 +1,151 @@
+// The tooltip, and the panel beside the timeline: the critical path, search results, or one job.
+
+/** Rows added to a list at a time. */
+const PAGE = 100;
+
+function select(job) {
+  state.selected = job;
+  state.before = job < 0 ? [] : neighbours(job, data.dependencies);
+  state.after = job < 0 ? [] : neighbours(job, dependents);
+  reveal(job);
+  showPanel();
+  repaint();
+  if (job >= 0) announce(`${names[job]}, ${formatTime(costs[job])}, slack ${formatTime(data.slacks[job])}`);
+}
+
+const announce = (text) => (byId("announcer").textContent = text);
+
+/** A job's name that selects it. A barrier's name is only text, as it is on no timeline. */
+function jobLink(job) {
+  const [folder, file] = splitName(names[job]);
+  const parts = [element("span", { class: "folder" }, folder), element("span", { class: "file" }, file)];
+  if (barriers.has(job)) return element("span", { class: "job", title: names[job] }, parts);
+  const click = () => {
+    select(job);
+    timeline.focus({ preventScroll: true });
+    timeline.scrollIntoView({ block: "nearest" });
+  };
+  return element("button", { type: "button", class: `job${critical.has(job) ? " critical" : ""}`, title: names[job], click }, parts);
+}
+
+const figure = (text) => element("span", { class: "number note" }, text);
+
+/** A list that starts with one page of `jobs`, and a button for the next. */
+function jobList(jobs, columns = (job) => [figure(formatTime(costs[job]))]) {
+  const list = element("ol");
+  const addPage = () => {
+    const page = jobs.slice(list.children.length, list.children.length + PAGE);
+    list.append(...page.map((job) => element("li", {}, jobLink(job), columns(job))));
+    more.textContent = `Show more (${formatNumber(jobs.length - list.children.length)} left)`;
+    more.hidden = list.children.length === jobs.length;
+  };
+  const more = element("button", { type: "button", class: "back", click: addPage });
+  addPage();
+  return [list, more];
+}
+
+function jobDetails(job, moreRows = []) {
+  const { run } = state;
+  const moment = (time) => (time < 6e4 ? formatTime(time) : formatTick(Math.round(time / 10) * 10));
+  const rows = [
+    ["Cost", formatTime(costs[job]) + (estimated.has(job) ? " (estimated)" : "")],
+    ["Slack", critical.has(job) ? "none: on the critical path" : formatTime(data.slacks[job])],
+    ["Runs", run.has(job) ? `${moment(run.start[job])} to ${moment(run.end[job])}` : "not in this run"],
+    ["Weighted", formatTime(data.weighted[job])],
+    ["Kind", data.kind_names[data.kinds[job]]],
+    ["Pool", data.pool_names[data.pools[job] - 1]],
+    ...moreRows,
+  ].filter(([, value]) => value);
+  const cells = rows.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
+  return element("dl", { class: "details" }, cells);
+}
+
+function jobTooltip(job) {
+  const some = (edges) => {
+    const jobs = neighbours(job, edges);
+    const first = jobs.slice(0, 2).map((other) => splitName(names[other])[1].slice(0, 80)).join(", ");
+    return jobs.length > 2 ? `${first} and ${formatNumber(jobs.length - 2)} more` : first || "nothing";
+  };
+  const rows = [["Waits for", some(data.dependencies)], ["Needed by", some(dependents)]];
+  return [element("b", {}, names[job].slice(0, 400)), jobDetails(job, rows)];
+}
+
+function loadTooltip(time) {
+  const running = state.run.running[state.run.stepAt(time)] ?? 0;
+  return [`${formatCount(running, "job")} running at ${formatTime(time)}`];
+}
+
+function setTooltip(content) {
+  byId("tooltip").hidden = !content;
+  byId("tooltip").replaceChildren(...(content ?? []));
+}
+
+function placeTooltip({ clientX, clientY }) {
+  const tooltip = byId("tooltip");
+  const beside = (at, size, room) => Math.max(0, at + 16 + size < room ? at + 14 : at - 10 - size);
+  const x = beside(clientX, tooltip.offsetWidth, document.documentElement.clientWidth);
+  tooltip.style.transform = `translate(${x}px, ${beside(clientY, tooltip.offsetHeight, innerHeight)}px)`;
+}
+
+function jobPanel(job) {
+  const click = () => {
+    select(-1);
+    timeline.focus({ preventScroll: true });
+  };
+  const group = (heading, jobs) => [element("h3", {}, `${heading} ${formatCount(jobs.length, "job")}`), ...jobList(jobs)];
+  return [
+    element("button", { type: "button", class: "back", click }, state.matches ? "← Matches" : "← Critical path"),
+    element("h3", { id: "selected" }, names[job]),
+    jobDetails(job),
+    ...group("Waits for", state.before),
+    ...group("Needed by", state.after),
+  ];
+}
+
+function matchesPanel(jobs) {
+  const work = jobs.reduce((sum, job) => sum + costs[job], 0);
+  const totals = `${formatTime(work)} of work, ${formatShare(work, summary.total_work)} of all. Enter steps through them.`;
+  return [
+    element("h3", { id: "found" }, `${formatCount(jobs.length, "job")} found`),
+    element("p", { class: "note" }, jobs.length ? totals : "No name holds all of these words."),
+    ...jobList(jobs),
+  ];
+}
+
+function chainPanel() {
+  const { length } = summary.critical_path;
+  const columns = (job) => [
+    figure(`${formatTime(costs[job])} · ${formatShare(costs[job], length)}`),
+    meter(costs[job] / length),
+  ];
+  return [element("h3", {}, `Critical path: ${formatTime(length)}`), ...jobList(data.critical, columns)];
+}
+
+function showPanel() {
+  const { selected, matches } = state;
+  byId("panel").replaceChildren(...(selected >= 0 ? jobPanel(selected) : matches ? matchesPanel(matches) : chainPanel()));
+  byId("panel").scrollTop = 0;
+}
+
+function startSearch() {
+  const box = byId("search");
+  const update = () => {
+    search(box.value);
+    select(-1);
+    if (state.matches) announce(byId("found").textContent);
+  };
+  box.addEventListener("input", update);
+  box.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") stepThrough(state.matches, event.shiftKey);
+    if (event.key === "Escape") {
+      box.value = "";
+      update();
+    }
+  });
+  addEventListener("keydown", (event) => {
+    if (event.key !== "/" || event.target === box) return;
+    event.preventDefault();
+    box.focus();
+    box.select();
+  });
+}
