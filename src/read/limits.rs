@@ -6,6 +6,9 @@ use super::Error;
 pub(crate) const NODES: usize = 10_000_000;
 /// Dependencies, repeats included.
 pub(crate) const DEPENDENCIES: usize = 50_000_000;
+/// Dependencies that DOT implies by joining groups of nodes.
+#[cfg(feature = "dot")]
+pub(crate) const IMPLIED_DEPENDENCIES: usize = 10_000_000;
 /// Levels of subgraphs, or of included files.
 pub(crate) const NESTING: usize = 1_000;
 /// Bytes in one file.

@@ -11,6 +11,8 @@
 
 mod cost;
 mod costs;
+#[cfg(feature = "dot")]
+mod dot;
 mod draft;
 mod error;
 mod finish;
@@ -145,6 +147,10 @@ impl Reader {
         let draft = match format {
             Format::Toml => manifest::read(&source),
             Format::Ninja => ninja::read(&source),
+            #[cfg(feature = "dot")]
+            Format::Dot => dot::read(&source),
+            #[cfg(not(feature = "dot"))]
+            Format::Dot => Err(Error::new("reading DOT needs buildspan's feature `dot`")),
             _ => Err(Error::new(format!("this file cannot be read as {format}"))),
         };
         let draft = draft.map_err(|error| error.in_file(&source.path))?;

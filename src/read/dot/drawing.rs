@@ -1,0 +1,121 @@
+//! A DOT file's nodes and edges as Graphviz has them, with the attributes that matter to a plan.
+
+use std::borrow::Cow;
+
+use super::lexer::Token;
+use crate::graph::Names;
+use crate::read::Error;
+
+/// The attributes of a node that are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Key {
+    Cost,
+    Label,
+    Shape,
+    Pool,
+    PoolDepth,
+    Kind,
+    Phony,
+}
+
+/// Where a node has several, the first of these counts.
+const COST_NAMES: [&str; 4] = ["cost", "weight", "duration", "time"];
+
+/// Each attribute's place in [`Drawing::values`], from 1; 0 where it is not set.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Attributes {
+    values: [u32; Key::Phony as usize + 1],
+    /// How firmly the cost is set: higher for an earlier name, 0 for an inherited default.
+    cost_rank: u8,
+}
+
+impl Attributes {
+    /// These, with `defaults` wherever they are not set.
+    pub(super) fn over(mut self, defaults: &Self) -> Self {
+        for (value, default) in self.values.iter_mut().zip(defaults.values) {
+            *value = if *value == 0 { default } else { *value };
+        }
+        self
+    }
+
+    pub(super) fn set(&mut self, setting: Setting) {
+        if setting.key == Key::Cost {
+            if setting.rank < self.cost_rank {
+                return;
+            }
+            self.cost_rank = if setting.is_empty { 0 } else { setting.rank };
+        }
+        self.values[setting.key as usize] = setting.value;
+    }
+}
+
+/// One `name=value`, ready to apply to any number of nodes.
+#[derive(Clone, Copy)]
+pub(super) struct Setting {
+    key: Key,
+    value: u32,
+    rank: u8,
+    is_empty: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Drawing<'a> {
+    pub(super) source: &'a str,
+    pub(super) name: Cow<'a, str>,
+    /// The keyword `graph`, if that is how it starts.
+    pub(super) undirected: Option<Token>,
+    pub(super) ids: Names,
+    pub(super) attributes: Vec<Attributes>,
+    /// The line that first mentions each node.
+    pub(super) lines: Vec<u32>,
+    /// `(tail, head)`.
+    pub(super) edges: Vec<(u32, u32)>,
+    /// `(head, label)` of labelled edges, in ninja's output only.
+    pub(super) edge_labels: Vec<(u32, Token)>,
+    /// The nodes of `subgraph clusterLegend`.
+    pub(super) legend: Option<Vec<u32>>,
+    pub(super) workers: Option<Token>,
+    pub(super) declares_latin1: bool,
+    /// The line and text of a number that runs into a word.
+    pub(super) split_number: Option<(usize, &'a str)>,
+    pub(super) values: Vec<Token>,
+}
+
+impl<'a> Drawing<'a> {
+    pub(super) fn setting(&mut self, name: Token, value: Token) -> Option<Setting> {
+        let name = name.text(self.source);
+        let cost = COST_NAMES.iter().position(|cost| cost.eq_ignore_ascii_case(&name));
+        let key = match &*name {
+            _ if cost.is_some() => Key::Cost,
+            "label" => Key::Label,
+            "shape" => Key::Shape,
+            "pool" => Key::Pool,
+            "pool_depth" => Key::PoolDepth,
+            "kind" => Key::Kind,
+            "phony" => Key::Phony,
+            _ => return None,
+        };
+        self.values.push(value);
+        Some(Setting {
+            key,
+            value: self.values.len() as u32,
+            rank: cost.map_or(0, |position| (COST_NAMES.len() - position) as u8),
+            is_empty: value.text(self.source).is_empty(),
+        })
+    }
+
+    /// An attribute's token and text. To Graphviz, an empty one is not set.
+    pub(super) fn get(&self, node: usize, key: Key) -> Option<(Token, Cow<'a, str>)> {
+        let place = self.attributes[node].values[key as usize].checked_sub(1)?;
+        let token = self.values[place as usize];
+        Some((token, token.text(self.source))).filter(|(_, text)| !text.is_empty())
+    }
+
+    pub(super) fn text(&self, node: usize, key: Key) -> Option<Cow<'a, str>> {
+        self.get(node, key).map(|(_, text)| text)
+    }
+
+    pub(super) fn fault(&self, token: Token, error: Error) -> Error {
+        error.at(self.source, token.span())
+    }
+}

@@ -1,0 +1,189 @@
+//! Graphviz DOT: the whole grammar, and the habits of the tools that write it.
+
+mod drawing;
+mod label;
+mod lexer;
+mod ninja;
+mod parser;
+mod scope;
+mod statement;
+#[cfg(test)]
+mod tests;
+
+use std::num::NonZeroUsize;
+
+use drawing::{Drawing, Key};
+use lexer::Token;
+
+use super::{Draft, Error, Node, Origin, Source, limits};
+use crate::Micros;
+
+/// A tool that draws an arrow from a job to what it needs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Tool {
+    CMake,
+    Bazel,
+    Buck2,
+    Gradle,
+}
+
+pub(super) fn read(source: &Source) -> Result<Draft, Error> {
+    let mut draft = Draft::new(&source.path);
+    let text = source.text(&mut draft.warnings)?;
+    let drawing = parser::parse(&text)?;
+    if let Some(keyword) = drawing.undirected {
+        let help = "write `digraph`, and `a -> b` where a runs first".to_owned();
+        let error = Error::new("an undirected graph gives no order").with_help(help);
+        return Err(drawing.fault(keyword, error));
+    }
+    if drawing.declares_latin1 {
+        draft.warnings.clear();
+    }
+    if let Some((line, word)) = drawing.split_number {
+        draft.warnings.push(format!(
+            "{}:{line}: {word:.40} is read as a number and a separate name, as Graphviz does; \
+             put it in quotes if it is one name",
+            source.path.display()
+        ));
+    }
+    draft.workers = drawing.workers.map(|it| positive(&drawing, it, "workers")).transpose()?;
+    if ninja::wrote(&drawing) {
+        ninja::add_jobs(&drawing, &mut draft)?;
+    } else {
+        add_jobs(&drawing, &mut draft)?;
+    }
+    Ok(draft)
+}
+
+fn recognise(drawing: &Drawing<'_>) -> Option<Tool> {
+    let mut nodes = 0..drawing.ids.len();
+    match &*drawing.name {
+        // Our own output, whatever its jobs are called.
+        "buildspan" => None,
+        _ if drawing.legend.is_some() => Some(Tool::CMake),
+        "mygraph" if nodes.clone().any(|n| drawing.ids.get(n).contains("//")) => Some(Tool::Bazel),
+        "result_graph" => Some(Tool::Buck2),
+        _ if nodes.is_empty() => None,
+        _ => nodes.all(|node| label::name(drawing, node).starts_with(':')).then_some(Tool::Gradle),
+    }
+}
+
+fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
+    let tool = recognise(drawing);
+    draft.reversed_by = tool.map(|tool| match tool {
+        Tool::CMake => "cmake --graphviz",
+        Tool::Bazel => "bazel query",
+        Tool::Buck2 => "buck2",
+        Tool::Gradle => "a Gradle task graph",
+    });
+    let legend = drawing.legend.as_deref().unwrap_or_default();
+    // Node i became the jobs `firsts[i]..firsts[i + 1]`.
+    let mut firsts = vec![0];
+    for node in 0..drawing.ids.len() {
+        if tool == Some(Tool::Bazel) {
+            add_bazel_targets(drawing, node, draft)?;
+        } else if legend.binary_search(&(node as u32)).is_err() {
+            add_job(drawing, node, &label::name(drawing, node), draft)?;
+        }
+        firsts.push(draft.entries.len() as u32);
+    }
+    let jobs = |node: usize| (firsts[node]..firsts[node + 1]).map(Node);
+    for node in 0..drawing.ids.len() {
+        let id = drawing.ids.get(node);
+        if let Some(job) = jobs(node).next().filter(|&job| draft.name(job) != id)
+            && jobs(node).len() == 1
+            && draft.find(id).is_none()
+        {
+            draft.alias(id, job);
+        }
+    }
+    let (mut implied, mut tails, mut heads) = (0, Vec::new(), Vec::new());
+    for &(tail, head) in &drawing.edges {
+        tails.splice(.., jobs(tail as usize));
+        heads.splice(.., jobs(head as usize));
+        let origin = Origin::line(drawing.lines[head as usize] as usize);
+        join(&heads, &tails, &mut draft.edges, &mut implied)
+            .map_err(|e| draft.locate(e, origin))?;
+    }
+    Ok(())
+}
+
+/// Bazel draws targets that have the same edges as one node, a target a line.
+fn add_bazel_targets(drawing: &Drawing<'_>, node: usize, draft: &mut Draft) -> Result<(), Error> {
+    const CUT_SHORT: &str = "bazel left targets out of this graph (\"...and N more items\"); \
+                             query again with --nograph:factored";
+    let targets = drawing.ids.get(node).split(r"\n").flat_map(str::lines);
+    for target in targets.filter(|target| !target.is_empty()) {
+        if !target.starts_with("...and ") {
+            add_job(drawing, node, target, draft)?;
+        } else if !draft.warnings.iter().any(|warning| warning == CUT_SHORT) {
+            draft.warnings.push(CUT_SHORT.to_owned());
+        }
+    }
+    Ok(())
+}
+
+fn add_job(drawing: &Drawing<'_>, node: usize, name: &str, draft: &mut Draft) -> Result<(), Error> {
+    let origin = Origin::line(drawing.lines[node] as usize);
+    let name = if name.is_empty() { "\"\"" } else { name };
+    if drawing.text(node, Key::Phony).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
+        return draft.barrier(name, origin).map(drop);
+    }
+    let job = draft.job(name, cost(drawing, node)?, origin)?;
+    if let Some(kind) = drawing.text(node, Key::Kind) {
+        draft.set_kind(job, &label::decode_entities(&kind));
+    }
+    let Some((token, pool)) = drawing.get(node, Key::Pool) else { return Ok(()) };
+    let pool = label::decode_entities(&pool);
+    let known = draft.pool_names.find(&pool).map(|known| draft.pool_depths[known as usize]);
+    let stated = drawing.get(node, Key::PoolDepth);
+    let stated = stated.map(|(token, _)| positive(drawing, token, "pool_depth")).transpose()?;
+    let error = match (known, stated) {
+        (Some(a), Some(b)) if a != b => Error::new(format!("pool {pool:?} has depths {a} and {b}")),
+        (Some(depth), _) | (_, Some(depth)) => {
+            let pool = draft.pool(&pool, depth);
+            draft.set_pool(job, pool);
+            return Ok(());
+        }
+        (None, None) => Error::new(format!("unknown pool {pool:?}"))
+            .with_help("give its first job a pool_depth".to_owned()),
+    };
+    Err(drawing.fault(token, error))
+}
+
+fn cost(drawing: &Drawing<'_>, node: usize) -> Result<Option<Micros>, Error> {
+    let Some((token, text)) = drawing.get(node, Key::Cost) else { return Ok(None) };
+    super::cost::parse(&text, Micros::MILLISECOND).map(Some).map_err(|e| drawing.fault(token, e))
+}
+
+fn positive(drawing: &Drawing<'_>, token: Token, what: &str) -> Result<NonZeroUsize, Error> {
+    let error = || Error::new(format!("{what} must be a whole number, at least 1"));
+    token.text(drawing.source).trim().parse().map_err(|_| drawing.fault(token, error()))
+}
+
+/// Adds every pair. `implied` counts the pairs of many with many, which can outgrow any file.
+fn join<T: Copy>(
+    firsts: &[T],
+    seconds: &[T],
+    edges: &mut Vec<(T, T)>,
+    implied: &mut usize,
+) -> Result<(), Error> {
+    let count = firsts.len().saturating_mul(seconds.len());
+    if count > 1 {
+        *implied = implied.saturating_add(count);
+    }
+    if *implied > limits::IMPLIED_DEPENDENCIES {
+        return Err(too_many_implied());
+    } else if edges.len() + count > limits::DEPENDENCIES {
+        return Err(limits::exceeded("dependencies", limits::DEPENDENCIES));
+    }
+    for &first in firsts {
+        edges.extend(seconds.iter().map(|&second| (first, second)));
+    }
+    Ok(())
+}
+
+fn too_many_implied() -> Error {
+    let help = "join large groups through one node with phony=true".to_owned();
+    limits::exceeded("edges between subgraphs", limits::IMPLIED_DEPENDENCIES).with_help(help)
+}
