@@ -3,8 +3,12 @@
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use super::Failure;
+#[cfg(unix)]
+pub fn run(arguments: Vec<OsString>) -> ExitCode {
+    buildspan::wrap::ninja(arguments)
+}
 
+#[cfg(not(unix))]
 pub fn run(_arguments: Vec<OsString>) -> ExitCode {
-    Failure::new("the ninja wrapper is not built yet").report()
+    super::Failure::new("the ninja wrapper needs a Unix system").report()
 }

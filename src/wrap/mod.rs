@@ -6,7 +6,10 @@
 #![allow(dead_code)]
 
 mod invocation;
+mod ninja;
 mod order;
 mod process;
 mod report;
 mod store;
+
+pub use ninja::run as ninja;

@@ -1,0 +1,272 @@
+//! Which statements ninja will run, worked out by ninja's own rules.
+//!
+//! The answer only shapes the order. Ninja decides again for itself, so a wrong guess costs time
+//! and never changes what is built.
+
+use super::folder::{Folder, Mtime};
+use super::headers::{DepsLog, depfile_inputs};
+use super::release::Release;
+use crate::read::ninja::{List, Log, Manifest, PathId, Variable, canonical};
+
+/// What ninja will do about a statement. Each state outranks those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum State {
+    Unseen,
+    UpToDate,
+    /// Up to date itself, but what depends on it waits for one of its order-only inputs.
+    Waiting,
+    /// It runs unless a `restat` command before it leaves its outputs alone.
+    Likely,
+    Certain,
+}
+
+/// The state of every statement that some targets need.
+pub(super) struct Due {
+    pub(super) states: Vec<State>,
+    /// `(statement, dependency)` where a command reported an input that is not up to date.
+    pub(super) reported: Vec<(usize, usize)>,
+}
+
+/// What a path means for the statements that read it.
+#[derive(Clone, Copy)]
+struct Seen {
+    mtime: Mtime,
+    /// How surely it will change.
+    state: State,
+}
+
+struct Frame {
+    statement: usize,
+    /// Its inputs start here in [`Scan::inputs`], and run to the next frame's.
+    first: usize,
+    next: usize,
+    /// How many of them, from the first, are order-only.
+    order_only: usize,
+    /// From here on they were reported by the command.
+    first_reported: usize,
+    report_is_missing: bool,
+}
+
+pub(super) struct Scan<'a> {
+    manifest: &'a mut Manifest,
+    folder: &'a Folder<'a>,
+    release: &'a Release,
+    log: Option<&'a Log>,
+    deps: DepsLog,
+    paths: Vec<Option<Seen>>,
+    /// The inputs of the statements being visited.
+    inputs: Vec<PathId>,
+    text: String,
+    due: Due,
+}
+
+impl<'a> Scan<'a> {
+    /// `likely` names paths whose times will be wanted, to fetch them all at once.
+    pub(super) fn new(
+        manifest: &'a mut Manifest,
+        folder: &'a Folder<'a>,
+        release: &'a Release,
+        log: &'a Log,
+        deps: DepsLog,
+        likely: impl Iterator<Item = (PathId, Mtime)>,
+    ) -> Self {
+        let mut paths = vec![None; manifest.paths().len()];
+        for (path, mtime) in likely {
+            paths[path.index()] = Some(Seen { mtime, state: State::Unseen });
+        }
+        let due = Due { states: vec![State::Unseen; manifest.statements.len()], reported: vec![] };
+        let log = Some(log).filter(|log| release.keeps_log(log.version));
+        Self {
+            manifest,
+            folder,
+            release,
+            log,
+            deps,
+            paths,
+            inputs: vec![],
+            text: String::new(),
+            due,
+        }
+    }
+
+    /// The work for these targets and their validations, and the state of the statement that
+    /// makes `manifest_path`.
+    pub(super) fn run(mut self, targets: &[PathId], manifest_path: Option<PathId>) -> (Due, State) {
+        self.visit(targets.to_vec());
+        let states = self.due.states.clone();
+        self.visit(manifest_path.into_iter().collect());
+        let generator = manifest_path.and_then(|path| self.manifest.producer(path));
+        let regeneration = generator.map_or(State::Unseen, |statement| self.due.states[statement]);
+        (Due { states, ..self.due }, regeneration)
+    }
+
+    fn visit(&mut self, mut roots: Vec<PathId>) {
+        let mut stack: Vec<Frame> = Vec::new();
+        loop {
+            let path = match stack.last_mut() {
+                Some(frame) if frame.next == self.inputs.len() => {
+                    stack.pop().inspect(|frame| self.settle(frame));
+                    continue;
+                }
+                Some(frame) => {
+                    frame.next += 1;
+                    self.inputs[frame.next - 1]
+                }
+                None => match roots.pop() {
+                    Some(root) => root,
+                    None => return,
+                },
+            };
+            if let Some(index) = self.manifest.producer(path)
+                && self.due.states[index] == State::Unseen
+            {
+                // A cycle finds it in this state, and is left for ninja to report.
+                self.due.states[index] = State::UpToDate;
+                roots.extend(
+                    self.manifest.list(&self.manifest.statements[index], List::Validations),
+                );
+                stack.push(self.open(index));
+            }
+        }
+    }
+
+    fn open(&mut self, index: usize) -> Frame {
+        let (first, statement) = (self.inputs.len(), &self.manifest.statements[index]);
+        self.inputs.extend(self.manifest.list(statement, List::OrderOnly));
+        let order_only = self.inputs.len() - first;
+        self.inputs.extend(self.manifest.between(statement, List::Inputs, List::ImplicitInputs));
+        self.inputs.extend(&self.manifest.discovered(index).inputs);
+        let first_reported = self.inputs.len();
+        let report_is_missing = !self.add_reported_inputs(index);
+        Frame {
+            statement: index,
+            first,
+            next: first,
+            order_only,
+            first_reported,
+            report_is_missing,
+        }
+    }
+
+    /// Whether they could be had, or none were expected.
+    fn add_reported_inputs(&mut self, index: usize) -> bool {
+        if self.is_set(index, Variable::DEPS) {
+            let output = self.manifest.outputs(&self.manifest.statements[index])[0];
+            let mtime = self.seen(output).mtime;
+            let listed = self.deps.get(output).filter(|&(noted, _)| mtime <= Some(noted));
+            return listed.map(|(_, inputs)| self.inputs.extend(inputs)).is_some();
+        } else if !self.is_set(index, Variable::DEPFILE) {
+            return true;
+        }
+        let depfile = self.folder.bytes(&self.text);
+        depfile_inputs(&String::from_utf8_lossy(&depfile), |input| {
+            self.inputs.push(self.manifest.intern(&canonical(input)));
+        });
+        self.paths.resize(self.manifest.paths().len(), None);
+        !depfile.is_empty()
+    }
+
+    /// Leaves the value in `text`.
+    fn is_set(&mut self, index: usize, key: Variable) -> bool {
+        self.text.clear();
+        self.append(index, key);
+        !self.text.is_empty()
+    }
+
+    /// A value that cannot be expanded is cut short, and ninja will say why.
+    fn append(&mut self, index: usize, key: Variable) {
+        let _ = self.manifest.expand(&self.manifest.statements[index], key, &mut self.text);
+    }
+
+    fn seen(&mut self, path: PathId) -> &mut Seen {
+        self.paths[path.index()].get_or_insert_with(|| Seen {
+            mtime: self.folder.mtime(self.manifest.path(path)),
+            state: State::Unseen,
+        })
+    }
+
+    /// Decides a statement whose inputs are all decided.
+    fn settle(&mut self, frame: &Frame) {
+        let index = frame.statement;
+        let mut state = if frame.report_is_missing { State::Certain } else { State::UpToDate };
+        let mut newest = None;
+        for at in frame.first..self.inputs.len() {
+            let (input, producer) =
+                (*self.seen(self.inputs[at]), self.manifest.producer(self.inputs[at]));
+            if let Some(producer) = producer.filter(|&p| self.due.states[p] > State::UpToDate) {
+                state = state.max(State::Waiting);
+                if at >= frame.first_reported {
+                    self.due.reported.push((index, producer));
+                }
+            }
+            if at >= frame.first + frame.order_only {
+                let is_gone = producer.is_none() && input.mtime.is_none();
+                state = state.max(if is_gone { State::Certain } else { input.state });
+                newest = newest.max(input.mtime);
+            }
+        }
+
+        let statement = &self.manifest.statements[index];
+        let (is_phony, has_inputs) = (statement.is_phony(), self.inputs.len() > frame.first);
+        let discovered = self.manifest.discovered(index);
+        // The outputs borrow the inputs' place, which is free now.
+        self.inputs.truncate(frame.first);
+        self.inputs.extend(self.manifest.outputs(statement).iter().chain(&discovered.outputs));
+        let restat = !is_phony && (discovered.restat || self.is_set(index, Variable::RESTAT));
+        let mut hash = None;
+        for at in frame.first..self.inputs.len() {
+            let output = self.inputs[at];
+            let is_missing = self.seen(output).mtime.is_none();
+            let is_stale = match is_phony {
+                true => is_missing && !has_inputs,
+                false if state == State::Certain || is_missing => true,
+                false => self.is_stale(index, output, newest, restat, &mut hash),
+            };
+            state = if is_stale { State::Certain } else { state };
+        }
+        let passed_on = match state {
+            State::Likely | State::Certain if restat => State::Likely,
+            State::Likely | State::Certain => state,
+            _ => State::UpToDate,
+        };
+        for at in frame.first..self.inputs.len() {
+            let output = self.seen(self.inputs[at]);
+            output.state = passed_on;
+            output.mtime = output.mtime.or(newest.filter(|_| is_phony));
+        }
+        self.inputs.truncate(frame.first);
+        // A phony with no inputs makes others due, but holds nobody up.
+        self.due.states[index] = if is_phony && !has_inputs { State::UpToDate } else { state };
+    }
+
+    /// For an output that exists: whether it is older than an input, or from another command.
+    fn is_stale(
+        &mut self,
+        index: usize,
+        output: PathId,
+        newest_input: Mtime,
+        restat: bool,
+        hash: &mut Option<u64>,
+    ) -> bool {
+        let entry = self.log.and_then(|log| log.get(self.manifest.path(output)));
+        if entry.is_some_and(|entry| Some(entry.mtime) < newest_input)
+            || !(restat && entry.is_some()) && self.seen(output).mtime < newest_input
+        {
+            return true;
+        }
+        let is_logged = entry.is_some_and(|entry| {
+            entry.command_hash == *hash.get_or_insert_with(|| self.command_hash(index))
+        });
+        !is_logged && !self.is_set(index, Variable::GENERATOR)
+    }
+
+    fn command_hash(&mut self, index: usize) -> u64 {
+        const JOINER: &str = ";rspfile=";
+        self.is_set(index, Variable::COMMAND);
+        let command = self.text.len();
+        self.text.push_str(JOINER);
+        self.append(index, Variable::RSPFILE_CONTENT);
+        let has_response_file = self.text.len() > command + JOINER.len();
+        self.release.hash(if has_response_file { &self.text } else { &self.text[..command] })
+    }
+}
