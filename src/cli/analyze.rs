@@ -36,8 +36,8 @@ enum Format {
     Html,
 }
 
-/// The width of text that goes to a file or a pipe, which must not depend on a window.
-const PLAIN_COLUMNS: usize = 100;
+/// The columns and rows of text that goes to a file or a pipe, which must not depend on a window.
+const PLAIN_SCREEN: (usize, usize) = (100, 38);
 /// Prose wider than this is hard to read.
 const MOST_COLUMNS: usize = 120;
 
@@ -52,15 +52,21 @@ pub fn run(args: Args, started: Instant) -> Outcome {
     }
     let analysis = analyzer.analyze(&build.graph, &plan);
     args.output.write(|out| match args.format {
-        Format::Text => write::analysis_text(out, &analysis, columns(&args.output)),
+        Format::Text => {
+            let (columns, rows) = screen(&args.output);
+            write::analysis_text(out, &analysis, columns, rows)
+        }
         Format::Json => write::analysis_json(out, &analysis),
         Format::Html => write::analysis_html(out, &analysis, &title(&args.input.path)),
     })?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn columns(output: &OutputArgs) -> usize {
-    output.terminal_width().map_or(PLAIN_COLUMNS, |width| width.min(MOST_COLUMNS))
+fn screen(output: &OutputArgs) -> (usize, usize) {
+    // The last row is for the next prompt.
+    let usable =
+        |(columns, rows): (usize, usize)| (columns.min(MOST_COLUMNS), rows.saturating_sub(1));
+    output.terminal_size().map_or(PLAIN_SCREEN, usable)
 }
 
 /// The end of the path: enough to tell builds apart, without publishing where they are kept.
@@ -68,8 +74,8 @@ fn title(path: &Path) -> String {
     if path == Path::new("-") {
         return "standard input".to_owned();
     }
-    let path = if path.file_name().is_none() { path.canonicalize().ok() } else { None }
-        .unwrap_or_else(|| path.to_owned());
+    let resolved = path.file_name().is_none().then(|| path.canonicalize().ok()).flatten();
+    let path = resolved.as_deref().unwrap_or(path);
     let names: Vec<_> =
         path.components().filter(|part| matches!(part, Component::Normal(_))).collect();
     names[names.len().saturating_sub(2)..].iter().collect::<PathBuf>().display().to_string()

@@ -58,10 +58,11 @@ impl OutputArgs {
         written.map_err(|cause| self.failure(&cause))
     }
 
-    /// The columns of the terminal that the result goes to, if it goes to one.
-    pub fn terminal_width(&self) -> Option<usize> {
-        let (width, _) = terminal_size::terminal_size_of(io::stdout())?;
-        matches!(self.destination(), Ok(Destination::Stdout)).then_some(width.0.into())
+    /// The columns and rows of the terminal that the result goes to, if it goes to one.
+    pub fn terminal_size(&self) -> Option<(usize, usize)> {
+        let (width, height) = terminal_size::terminal_size_of(io::stdout())?;
+        matches!(self.destination(), Ok(Destination::Stdout))
+            .then_some((width.0.into(), height.0.into()))
     }
 
     fn destination(&self) -> io::Result<Destination> {

@@ -8,6 +8,7 @@ mod html;
 pub(crate) mod json;
 mod list;
 mod plan_dot;
+mod screen;
 mod table;
 mod text;
 mod trace;

@@ -12,7 +12,7 @@ pub(super) fn sentences(analysis: &Analysis) -> Vec<String> {
     }
     let cause = cause(analysis);
     let mut sentences = if analysis.bottleneck == Bottleneck::Order {
-        let then = format!("In that order it is {cause}: {}.", grounds(analysis));
+        let then = format!("The plan itself is {cause}: {}.", grounds(analysis));
         vec!["This build is bound by its order.".to_owned(), order(analysis), then]
     } else {
         let grounds = grounds(analysis);
@@ -83,7 +83,7 @@ fn more_workers(analysis: &Analysis) -> String {
     let point = analysis.worker_curve.iter().find(|point| point.workers == enough);
     match point {
         Some(point) if enough > analysis.plan.schedule().workers().get() => format!(
-            "More workers help up to {enough}, which would save {}.",
+            "More workers help up to {enough}, which would save about {}.",
             percent(makespan.saturating_sub(point.makespan), makespan),
         ),
         _ if enough == 1 => "A second worker does not help.".to_owned(),
