@@ -35,7 +35,7 @@ struct Cli {
 }
 
 const EXIT_STATUS: &str = "Exit status: 0 on success, 1 when `verify` finds a fault, 2 on bad \
-    input or usage. `ninja` and `make` exit as their tool did.\n\
+    input or usage. `ninja` and `make` exit as their tool did.\n\n\
     Set RUST_LOG=debug to see what it does.";
 
 #[derive(Subcommand)]

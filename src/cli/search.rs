@@ -80,6 +80,7 @@ impl SearchArgs {
         if let Some(threads) = self.threads {
             solver = solver.threads(threads);
         }
+        log::info!("planning {} jobs on {workers} workers", graph.job_count());
         let plan = progress::solve(&solver, graph);
         // From here on there is no search to stop, so Ctrl-C ends the process.
         cancel.cancel();

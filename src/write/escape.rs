@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Write};
 
+use serde::{Serialize, Serializer};
 use unicode_width::UnicodeWidthChar;
 
 /// Shows a name on one line of a terminal, with nothing in it acting on the screen.
@@ -42,6 +43,12 @@ impl fmt::Display for Escaped<'_> {
                 out.write_char(character)
             }
         })
+    }
+}
+
+impl Serialize for Escaped<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use super::Escaped;
 use super::json::{Lazy, layout, object};
 use crate::analyze::{Load, Paths};
 use crate::graph::{Graph, Micros};
@@ -20,7 +21,7 @@ enum Event<'a> {
     Name { name: &'static str, pid: usize, tid: usize, args: Named },
     #[serde(rename = "X")]
     Job {
-        name: &'a str,
+        name: Escaped<'a>,
         cat: &'static str,
         pid: usize,
         tid: usize,
@@ -49,7 +50,7 @@ struct Flow {
 
 #[derive(Serialize)]
 struct Details<'a> {
-    kind: &'a str,
+    kind: Escaped<'a>,
     slack_ms: Micros,
     estimated: bool,
 }
@@ -73,7 +74,7 @@ pub fn plan_trace(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()>
     let job = |slot: &Slot| {
         let is_critical = is_critical[slot.job.index()];
         Event::Job {
-            name: graph.name(slot.job),
+            name: Escaped(graph.name(slot.job)),
             cat: if is_critical { "critical" } else { "job" },
             pid,
             tid: FIRST_ID + slot.worker,
@@ -85,7 +86,7 @@ pub fn plan_trace(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()>
                 flow_out: chain.last() != Some(&slot.job),
             }),
             args: Details {
-                kind: graph.kind(slot.job),
+                kind: Escaped(graph.kind(slot.job)),
                 slack_ms: paths.slack(slot.job),
                 estimated: graph.is_estimated(slot.job),
             },
@@ -103,5 +104,5 @@ pub fn plan_trace(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()>
         let names = [process].into_iter().chain((0..used).map(thread));
         names.chain(slots.iter().map(job)).chain(load.steps.iter().map(count))
     });
-    layout::write(out, &object! { traceEvents: events, displayTimeUnit: "ms" })
+    layout::write_for_perfetto(out, &object! { traceEvents: events, displayTimeUnit: "ms" })
 }

@@ -1,4 +1,5 @@
 //! End-to-end tests, in one binary so that they link once.
 #![cfg(all(feature = "cli", feature = "dot"))]
 
+mod commands;
 mod common;

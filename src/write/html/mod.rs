@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde_json::ser::{Formatter, Serializer};
 
-use super::json::{Lazy, object, summary};
+use super::json::{Lazy, layout, object, summary};
 use super::{Escaped, verdict};
 use crate::analyze::Analysis;
 use crate::graph::{Graph, JobId, Micros};
@@ -60,14 +60,10 @@ impl Formatter for InScript {
             if position > 0 {
                 out.write_all(br"\u003c")?;
             }
-            out.write_all(part.as_bytes())?;
+            layout::write_printable(out, part)?;
         }
         Ok(())
     }
-}
-
-fn shown(name: &str) -> String {
-    Escaped(name).to_string()
 }
 
 fn indices(nodes: impl Iterator<Item = JobId>) -> Vec<usize> {
@@ -111,7 +107,7 @@ impl Run {
     }
 }
 
-fn data<'a>(analysis: &'a Analysis, title: &str) -> impl Serialize + use<'a> {
+fn data<'a>(analysis: &'a Analysis, title: &'a str) -> impl Serialize {
     let (graph, schedule) = (analysis.graph, analysis.plan.schedule());
     let kinds = analysis.kinds.iter().map(|total| total.kind);
     let kind_numbers: FxHashMap<&str, usize> = kinds.clone().zip(0..).collect();
@@ -119,12 +115,12 @@ fn data<'a>(analysis: &'a Analysis, title: &str) -> impl Serialize + use<'a> {
     let stock = |priority| Run::of(&simulate(graph, schedule.workers(), priority));
     let links = analysis.dependency_fixes.iter();
     object! {
-        title: shown(title),
+        title: Escaped(title),
         sentences: verdict::sentences(analysis),
         summary: summary(analysis),
-        kind_names: kinds.map(shown).collect::<Vec<_>>(),
-        pool_names: graph.pools().iter().map(|pool| shown(&pool.name)).collect::<Vec<_>>(),
-        names: column(graph, |node| shown(graph.name(node))),
+        kind_names: kinds.map(Escaped).collect::<Vec<_>>(),
+        pool_names: graph.pools().iter().map(|pool| Escaped(&pool.name)).collect::<Vec<_>>(),
+        names: column(graph, |node| Escaped(graph.name(node))),
         kinds: graph.nodes().map(kind_of).collect::<Vec<_>>(),
         pools: column(graph, |node| graph.pool(node).map_or(0, |pool| pool.index() + 1)),
         costs: graph.costs(),
