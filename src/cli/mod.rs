@@ -12,6 +12,7 @@ mod output;
 mod plan;
 mod progress;
 mod search;
+mod serve;
 mod verify;
 
 use std::ffi::OsString;
@@ -52,6 +53,11 @@ enum Command {
     /// Run GNU make, with its jobs in a better order
     #[command(disable_help_flag = true)]
     Make(ToolArgs),
+    /// Plan and dispatch jobs for another program, as JSON lines on stdin and stdout
+    ///
+    /// Each line of up to 64 MiB is one request and gets one reply. Try:
+    /// {"op":"plan","workers":2,"graph":{"jobs":[{"name":"a","cost":5}]}}
+    Serve,
     /// Print a shell's completion script
     Completions(completions::Args),
     /// Print the man page
@@ -83,6 +89,7 @@ pub fn run() -> ExitCode {
         Command::Ninja(_) | Command::Make(_) => {
             Err(Failure::new("`ninja` or `make` must be the first argument"))
         }
+        Command::Serve => serve::run(),
         Command::Completions(args) => completions::run(args),
         Command::Man(args) => man::run(args),
     };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Graph, GraphBuilder, GraphError, JobId, Micros, Names, Pool, PoolId};
+use crate::graph::{Graph, GraphError, JobId, Micros, Names, Pool, PoolId};
 
 /// A node's neighbours on one side.
 pub(super) type Neighbours<'g> =

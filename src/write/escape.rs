@@ -17,7 +17,7 @@ use unicode_width::UnicodeWidthChar;
 pub struct Escaped<'a>(pub &'a str);
 
 /// Whether showing it would move the cursor, break the line or reorder what follows.
-pub(super) fn is_unprintable(character: char) -> bool {
+pub(crate) fn is_unprintable(character: char) -> bool {
     character.is_control()
         || matches!(
             character,

@@ -16,6 +16,7 @@ mod verdict;
 mod words;
 
 pub use escape::Escaped;
+pub(crate) use escape::is_unprintable;
 pub use html::analysis_html;
 pub use json::{analysis_json, plan_json};
 pub use list::plan_list;
