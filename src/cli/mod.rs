@@ -2,6 +2,7 @@
 
 mod analyze;
 mod completions;
+mod convert;
 mod diagnostic;
 mod failure;
 mod input;
@@ -47,6 +48,8 @@ enum Command {
     Analyze(analyze::Args),
     /// Check a saved plan against its build
     Verify(verify::Args),
+    /// Write any input as a TOML manifest or as DOT that plans the same
+    Convert(convert::Args),
     /// Run ninja, with its jobs in a better order
     #[command(disable_help_flag = true)]
     Ninja(ToolArgs),
@@ -90,6 +93,7 @@ pub fn run() -> ExitCode {
             Err(Failure::new("`ninja` or `make` must be the first argument"))
         }
         Command::Serve => serve::run(),
+        Command::Convert(args) => convert::run(args),
         Command::Completions(args) => completions::run(args),
         Command::Man(args) => man::run(args),
     };

@@ -146,6 +146,11 @@ impl Graph {
         self.nodes.kind(job.index())
     }
 
+    /// The kind it was given, if any.
+    pub(crate) fn stated_kind(&self, job: JobId) -> Option<&str> {
+        self.nodes.traits[job.index()].kind.map(|_| self.kind(job))
+    }
+
     /// Whether it came with no cost, and was given the median of its kind.
     pub fn is_estimated(&self, job: JobId) -> bool {
         self.nodes.traits[job.index()].role == Role::Estimated

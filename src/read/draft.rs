@@ -154,7 +154,7 @@ impl Draft {
     }
 
     pub(crate) fn set_kind(&mut self, job: Node, kind: &str) {
-        self.entries[job.index()].kind = Some(self.kinds.intern(kind).0);
+        self.entries[job.index()].kind = (!kind.is_empty()).then(|| self.kinds.intern(kind).0);
     }
 
     /// Declares a pool, or finds the one of that name, and returns its number.

@@ -16,11 +16,14 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         draft.edges.iter_mut().for_each(|edge| *edge = (edge.1, edge.0));
     }
     for path in &options.cost_files {
-        costs::read(path, options.encoding.as_deref())?.apply(&mut draft, path)?;
+        costs::apply(path, options.encoding.as_deref(), &mut draft)?;
     }
     let wanted = wanted(&draft, &options.targets)?;
     report_missing_costs(&mut draft, &wanted, options.strict)?;
     let (graph, ids) = build(&mut draft, &wanted).map_err(|error| explain(&draft, error))?;
+    if graph.job_count() == 0 {
+        draft.notes.push("the graph has no jobs".to_owned());
+    }
     log::info!("read {} jobs and {} dependencies", graph.job_count(), graph.dependency_count());
 
     let measured = draft.measured.iter().filter_map(|&(node, start, end)| {

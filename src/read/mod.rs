@@ -33,6 +33,7 @@ pub(crate) use costs::Costs;
 pub(crate) use draft::{Draft, Node, Origin};
 pub use error::{Error, Snippet};
 pub use format::Format;
+pub(crate) use manifest::VERSION as MANIFEST_VERSION;
 pub use plan::SavedPlan;
 pub(crate) use source::Source;
 

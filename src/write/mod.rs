@@ -4,6 +4,7 @@
 //! in every format: it is never read as markup, an escape sequence or a second line.
 
 mod escape;
+mod graph;
 mod html;
 pub(crate) mod json;
 mod list;
@@ -17,6 +18,7 @@ mod words;
 
 pub use escape::Escaped;
 pub(crate) use escape::is_unprintable;
+pub use graph::{graph_dot, graph_toml};
 pub use html::analysis_html;
 pub use json::{analysis_json, plan_json};
 pub use list::plan_list;

@@ -1,10 +1,18 @@
 //! Costs from a file of their own, for any input.
 
+mod header;
+mod number;
+mod sheet;
+mod table;
+
 use std::path::Path;
 
 use super::finish::Lookup;
-use super::{Draft, Error, Source};
+use super::suggest::did_you_mean;
+use super::{Draft, Error, Node, Source, format, history, ninja};
 use crate::Micros;
+
+const NINJA_LOG: &[u8] = b"# ninja log";
 
 /// What a file of costs holds.
 #[derive(Debug, Default)]
@@ -17,44 +25,94 @@ pub(crate) struct Costs {
 }
 
 pub(super) fn looks_like_costs(source: &Source) -> bool {
-    source.bytes.starts_with(b"# ninja log") || ["csv", "tsv"].contains(&&*source.extension())
+    source.bytes.starts_with(NINJA_LOG) || is_sheet(source)
 }
 
-pub(super) fn read(path: &Path, encoding: Option<&str>) -> Result<Costs, Error> {
+fn is_sheet(source: &Source) -> bool {
+    ["csv", "tsv", "tab"].contains(&&*source.extension())
+}
+
+fn is_toml(source: &Source) -> bool {
+    let first = format::lines(&source.bytes).next().unwrap_or_default();
+    let is_setting = first.contains(&b'=') && !first.starts_with(b"sep=");
+    source.extension() == "toml" || !is_sheet(source) && (is_setting || first.starts_with(b"["))
+}
+
+/// Sets the costs of the jobs that a file names, and notes how many those are. None is an error.
+pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> Result<(), Error> {
     let mut source = Source::open(path)?;
     source.set_code_page(encoding)?;
-    Err(Error::new("this is not a file of costs").in_file(path))
-}
+    let lookup = Lookup::new(draft);
+    let file = read(&source, &lookup).map_err(|error| error.in_file(path))?;
+    let jobs = |name: &str| {
+        lookup.nodes(name).into_iter().filter(|node| !draft.entries[node.index()].is_barrier)
+    };
 
-impl Costs {
-    /// Sets the costs of the jobs it names, and notes how many those are. None is an error.
-    pub(super) fn apply(self, draft: &mut Draft, path: &Path) -> Result<(), Error> {
-        let lookup = Lookup::new(draft);
-        let mut costs = vec![None; draft.entries.len()];
-        let mut matched = 0;
-        for (name, cost) in &self.entries {
-            let nodes = lookup.nodes(name);
-            matched += usize::from(!nodes.is_empty());
-            nodes.iter().for_each(|node| costs[node.index()] = Some(*cost));
+    // A shared label sets all its jobs, but for those that the file names one by one.
+    let mut costs: Vec<Option<(bool, Micros)>> = vec![None; draft.entries.len()];
+    let mut unmatched = Vec::new();
+    for (name, cost) in &file.entries {
+        let jobs: Vec<Node> = jobs(name).collect();
+        if jobs.is_empty() {
+            unmatched.push(name.as_str());
         }
-        if matched == 0 {
-            return Err(Error::new("no name in this file matches a job").in_file(path));
-        }
-        let mut run = vec![None; costs.len()];
-        for (name, start, end) in &self.measured {
-            for node in lookup.nodes(name) {
-                run[node.index()] = Some((node, *start, *end));
+        for job in &jobs {
+            let (slot, is_own) = (&mut costs[job.index()], jobs.len() == 1);
+            if is_own || !matches!(slot, Some((true, _))) {
+                *slot = Some((is_own, *cost));
             }
         }
-        if run.iter().any(Option::is_some) {
-            draft.measured = run.into_iter().flatten().collect();
-        }
-        for (entry, cost) in draft.entries.iter_mut().zip(costs) {
-            entry.cost = cost.or(entry.cost);
-        }
-        draft.warnings.extend(self.warnings);
-        let (path, names) = (path.display(), self.entries.len());
-        draft.notes.push(format!("{path}: {matched} of {names} names matched"));
-        Ok(())
     }
+    let (names, matched) = (file.entries.len(), file.entries.len() - unmatched.len());
+    if matched == 0 {
+        return Err(none_matched(&unmatched, &file.warnings, draft).in_file(path));
+    }
+    let mut run = vec![None; costs.len()];
+    for (name, start, end) in &file.measured {
+        jobs(name).for_each(|job| run[job.index()] = Some((job, *start, *end)));
+    }
+
+    if run.iter().any(Option::is_some) {
+        draft.measured = run.into_iter().flatten().collect();
+    }
+    for (entry, cost) in draft.entries.iter_mut().zip(costs) {
+        entry.cost = cost.map(|(_, cost)| cost).or(entry.cost);
+    }
+    draft.cost_help = Some("no file of costs names them".to_owned());
+    let example = unmatched.first().map(|name| format!(" ({name:?} is not a job)"));
+    let (path, example) = (path.display(), example.unwrap_or_default());
+    draft.notes.push(format!("{path}: {matched} of {names} names matched{example}"));
+    draft.warnings.extend(file.warnings);
+    Ok(())
+}
+
+fn read(source: &Source, lookup: &Lookup<'_>) -> Result<Costs, Error> {
+    if source.bytes.starts_with(NINJA_LOG) {
+        return ninja::log_costs(source);
+    }
+    let mut warnings = Vec::new();
+    let text = source.text(&mut warnings)?;
+    let mut costs = if !is_toml(source) {
+        sheet::read(&source.path, &text, &|name| !lookup.nodes(name).is_empty())?
+    } else if history::is_history(&text) {
+        return history::costs(source);
+    } else {
+        table::read(source, &text)?
+    };
+    costs.warnings.splice(..0, warnings);
+    Ok(costs)
+}
+
+fn none_matched(names: &[&str], warnings: &[String], draft: &Draft) -> Error {
+    let Some(name) = names.last() else {
+        let help = "expected a ninja log, a TOML table of costs, or rows of a name and a cost";
+        return Error::new("this file holds no costs").with_help(help.to_owned());
+    };
+    let jobs = draft.nodes().filter(|node| !draft.entries[node.index()].is_barrier);
+    let mut jobs = jobs.map(|job| draft.name(job));
+    let example = did_you_mean(name, jobs.clone())
+        .or_else(|| jobs.next().map(|job| format!("jobs have names such as {job:?}")));
+    let help = [format!("it names {name:?}")].into_iter().chain(example).chain(warnings.to_vec());
+    Error::new(format!("no name in this file matches a job (0 of {})", names.len()))
+        .with_help(help.collect::<Vec<_>>().join("; "))
 }

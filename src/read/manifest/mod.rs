@@ -116,6 +116,9 @@ impl<'a> Manifest<'a> {
                 let error = Error::new(format!("duplicate pool {:?}", name.get_ref()));
                 return Err(self.fault(name, error));
             }
+            if name.get_ref().is_empty() {
+                return Err(self.fault(name, Error::new("a pool's name cannot be empty")));
+            }
             let depth = self.positive(depth, "a pool's depth")?;
             self.draft.pool(name.get_ref(), depth);
         }

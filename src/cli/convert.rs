@@ -1,0 +1,38 @@
+//! `buildspan convert`.
+
+use std::process::ExitCode;
+
+use buildspan::write;
+
+use super::Outcome;
+use super::input::InputArgs;
+use super::output::OutputArgs;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// What to write
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    /// A TOML manifest
+    #[default]
+    Toml,
+    /// Graphviz DOT
+    Dot,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let build = args.input.load()?;
+    args.output.write(|out| match args.format {
+        Format::Toml => write::graph_toml(out, &build.graph, build.workers),
+        Format::Dot => write::graph_dot(out, &build.graph, build.workers),
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
