@@ -1,15 +1,35 @@
 //! Bounds, heuristics, and branch and bound.
 
+mod auto;
+mod bound;
+mod improve;
+mod meter;
 mod options;
+mod paper;
 mod plan;
+mod portfolio;
+mod problem;
+mod record;
 mod rule;
+mod switches;
+#[cfg(test)]
+mod tests;
+mod timeline;
 
+use std::time::Instant;
+
+use meter::Meter;
 pub use options::{Algorithm, Cancel, Solver};
 pub use plan::{Plan, Progress, StopReason};
+use problem::{Problem, Time};
+use record::{Best, Finding, Record};
 pub use rule::Rule;
 
-use crate::graph::{Graph, Micros};
-use crate::schedule::{Priority, simulate};
+use crate::graph::Graph;
+use crate::schedule::{Priority, Schedule, Simulator};
+
+/// The searches multiply times by the workers, and add a few such products.
+const MAX_WORKER_TIME: Time = 1 << 60;
 
 impl Solver {
     /// The best plan found within the limits.
@@ -20,15 +40,80 @@ impl Solver {
     /// As [`solve`](Self::solve), and calls `watch` on this thread for the first schedule and
     /// whenever the makespan or the lower bound improves.
     pub fn solve_watching(&self, graph: &Graph, mut watch: impl FnMut(Progress)) -> Plan {
-        let schedule = simulate(graph, self.workers, Priority::LongestPath);
-        let path = graph.tails(graph.costs()).into_iter().max().unwrap_or_default();
-        let lower_bound =
-            path.max(Micros(graph.total_work().0.div_ceil(self.workers.get() as u64)));
-        let iterations = graph.job_count() as u64;
-        let progress = Progress { makespan: schedule.makespan(), lower_bound, iterations };
-        watch(progress);
-        let optimal = lower_bound == progress.makespan;
-        let stop_reason = if optimal { StopReason::Optimal } else { StopReason::Iterations };
-        Plan { schedule, progress, stop_reason, pruned: Default::default() }
+        let began = Instant::now();
+        let (problem, origin) = Problem::new(graph, self.workers.get());
+        let open = |problem: &Problem, starts: Vec<Time>| {
+            let best =
+                Best { lower: bound::simple(problem), upper: problem.makespan(&starts), starts };
+            let is_searchable = best.upper < MAX_WORKER_TIME / problem.workers as Time;
+            ((best, graph.job_count() as u64), is_searchable)
+        };
+        let choice = match self.algorithm {
+            Algorithm::Auto => None,
+            Algorithm::Icp => Some(paper::Choice::Icp),
+            Algorithm::Fifo => Some(paper::Choice::Fifo),
+        };
+        let record = if let Some(choice) = choice {
+            let mut search = paper::Search::new(&problem, choice, self.switches);
+            let (first, is_searchable) = open(&problem, search.first_schedule());
+            let mut record = Record::new((self, began), &origin, first, &mut watch);
+            if is_searchable {
+                paper::bisect(&problem, search, &mut record);
+            }
+            record
+        } else {
+            let mut simulator = Simulator::new(graph);
+            simulator.run(self.workers, graph.costs(), &Priority::LongestPath.ranks(graph));
+            let (first, is_searchable) =
+                open(&problem, origin.import(simulator.starts(), &problem));
+            drop(simulator);
+            let mut record = Record::new((self, began), &origin, first, &mut watch);
+            if is_searchable {
+                auto::solve(self, problem, &mut record);
+            }
+            record
+        };
+        let starts = origin.export(&record.best.starts, graph);
+        Plan {
+            schedule: Schedule::from_starts(graph, self.workers, &starts),
+            progress: record.progress(),
+            stop_reason: record.stop_reason().unwrap_or(StopReason::Iterations),
+            pruned: record.pruned,
+        }
+    }
+}
+
+/// A problem, and the same with time running backwards.
+#[derive(Clone, Copy)]
+struct Sides<'p> {
+    forward: &'p Problem,
+    backward: &'p Problem,
+}
+
+/// A search that works in turns, and picks up where it paused.
+trait Strategy: Send {
+    /// Its name in the log.
+    fn name(&self) -> &'static str;
+
+    fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding;
+}
+
+/// How a search for a schedule within a target ended.
+#[derive(Debug, PartialEq, Eq)]
+enum Outcome {
+    Found(Vec<Time>),
+    /// The search finished: no schedule meets the target.
+    Impossible,
+    /// The meter ran out, which proves nothing.
+    Paused,
+}
+
+impl Outcome {
+    fn finding(self, target: Time) -> Finding {
+        match self {
+            Self::Found(starts) => Finding { lower: 0, starts: Some(starts) },
+            Self::Impossible => Finding { lower: target + 1, starts: None },
+            Self::Paused => Finding::default(),
+        }
     }
 }

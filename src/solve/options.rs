@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use super::switches::Switches;
+
 /// Which search to run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -60,6 +62,7 @@ pub struct Solver {
     pub(super) threads: Option<NonZeroUsize>,
     pub(super) seed: u64,
     pub(super) cancel: Cancel,
+    pub(super) switches: Switches,
 }
 
 impl Solver {
@@ -74,6 +77,7 @@ impl Solver {
             threads: None,
             seed: 0,
             cancel: Cancel::new(),
+            switches: Switches::initial(),
         }
     }
 

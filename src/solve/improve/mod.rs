@@ -1,0 +1,10 @@
+//! Local searches, which shorten a schedule and prove nothing.
+
+mod balance;
+mod justify;
+mod lanes;
+mod profile;
+mod split;
+
+pub(super) use balance::Balancer;
+pub(super) use justify::Justifier;

@@ -1,0 +1,89 @@
+//! Counts a search's work, and says when it must pause.
+
+use std::time::Instant;
+
+use super::rule::Pruned;
+use super::{Cancel, StopReason};
+
+/// Work, in rough nanoseconds. It is computed from sizes and never read from a clock, so that
+/// it divides a run in the same way on every machine.
+pub(super) type Effort = u64;
+
+const EFFORT_BETWEEN_CLOCK_READS: Effort = 100_000;
+
+/// What may end a run from outside.
+#[derive(Clone, Copy)]
+pub(super) struct Alarm<'a> {
+    pub(super) deadline: Option<Instant>,
+    pub(super) cancel: &'a Cancel,
+}
+
+impl Alarm<'_> {
+    pub(super) fn reason(&self) -> Option<StopReason> {
+        if self.cancel.is_cancelled() {
+            return Some(StopReason::Cancelled);
+        }
+        self.deadline.filter(|&end| Instant::now() >= end).map(|_| StopReason::TimeLimit)
+    }
+}
+
+/// An allowance of iterations and effort, and what was done with it.
+pub(super) struct Meter<'a> {
+    alarm: Alarm<'a>,
+    max_iterations: u64,
+    max_effort: Effort,
+    next_check: Effort,
+    pub(super) iterations: u64,
+    pub(super) effort: Effort,
+    pub(super) pruned: Pruned,
+}
+
+impl<'a> Meter<'a> {
+    pub(super) fn new(alarm: Alarm<'a>, max_iterations: u64, max_effort: Effort) -> Self {
+        let pruned = Pruned::default();
+        Self { alarm, max_iterations, max_effort, next_check: 0, iterations: 0, effort: 0, pruned }
+    }
+
+    /// Books a step if it may be taken. The step may overdraw the effort, but not the iterations.
+    #[inline]
+    pub(super) fn take(&mut self, iterations: usize, effort: usize) -> bool {
+        if self.effort >= self.next_check && !self.check() {
+            return false;
+        }
+        if iterations as u64 > self.max_iterations - self.iterations {
+            return false;
+        }
+        self.iterations += iterations as u64;
+        self.charge(effort);
+        true
+    }
+
+    /// Books effort that is already spent.
+    #[inline]
+    pub(super) fn charge(&mut self, effort: usize) {
+        self.effort += effort as Effort;
+    }
+
+    /// Whether the whole run must end, so that even a booked step should be dropped.
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.effort > self.next_check + EFFORT_BETWEEN_CLOCK_READS && self.alarm.reason().is_some()
+    }
+
+    /// Runs `work` with no more than `iterations` of what is left.
+    pub(super) fn within<T>(&mut self, iterations: u64, work: impl FnOnce(&mut Self) -> T) -> T {
+        let cap = self.max_iterations;
+        self.max_iterations = cap.min(self.iterations.saturating_add(iterations));
+        let result = work(self);
+        self.max_iterations = cap;
+        result
+    }
+
+    #[cold]
+    fn check(&mut self) -> bool {
+        if self.effort >= self.max_effort || self.alarm.reason().is_some() {
+            return false;
+        }
+        self.next_check = self.max_effort.min(self.effort + EFFORT_BETWEEN_CLOCK_READS);
+        true
+    }
+}

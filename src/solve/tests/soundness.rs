@@ -1,0 +1,156 @@
+//! No rule loses the optimum, and no bound exceeds it.
+
+use super::{ALGORITHMS, brute, case, seeds, unlimited};
+use crate::graph::Graph;
+use crate::graph::sample::{self, workers};
+use crate::schedule::{Priority, simulate, verify};
+use crate::solve::paper::{Choice, Search};
+use crate::solve::problem::Problem;
+use crate::solve::rule::Pruned;
+use crate::solve::switches::{Switches, Technique};
+use crate::solve::{Algorithm, Cancel, Outcome, Plan, Rule, Solver, timeline};
+
+/// Everything on, everything off, and each rule alone and alone off.
+fn rule_sets() -> Vec<Switches> {
+    let single = Rule::ALL.iter().map(|&rule| 1 << rule as u32);
+    let sets = [0, !0].into_iter().chain(single.clone()).chain(single.map(|bit| !bit));
+    sets.map(|rules_off| Switches { rules_off, techniques_off: 0 }).collect()
+}
+
+fn solve(graph: &Graph, count: usize, algorithm: Algorithm, switches: Switches) -> Plan {
+    let solver = Solver::new(workers(count)).algorithm(algorithm).threads(workers(1));
+    let plan = Solver { switches, ..solver }.solve(graph);
+    assert_eq!(verify(graph, workers(count), plan.schedule().slots()), []);
+    plan
+}
+
+fn only(techniques: &[Technique]) -> Switches {
+    let on: u32 = techniques.iter().map(|&technique| 1 << technique as u32).sum();
+    Switches { rules_off: 0, techniques_off: !on }
+}
+
+#[test]
+fn every_algorithm_proves_the_optimum() {
+    let (mut beats_greedy, mut pooled, mut free) = (0, 0, 0);
+    for seed in seeds(1200) {
+        let (graph, count) = case(seed, 0..=8);
+        let optimum = brute::optimum(&graph, count);
+        for algorithm in ALGORITHMS {
+            let plan = solve(&graph, count, algorithm, Switches::default());
+            let found = (plan.lower_bound().0, plan.makespan().0);
+            assert_eq!(found, (optimum, optimum), "seed {seed}, {algorithm:?}");
+        }
+        let greedy = simulate(&graph, workers(count), Priority::LongestPath).makespan();
+        beats_greedy += u32::from(optimum < greedy.0);
+        pooled += u32::from(!Problem::new(&graph, count).0.depths.is_empty());
+        free += u32::from(graph.costs().iter().any(|cost| cost.0 == 0));
+    }
+    assert!(beats_greedy > 200 && pooled > 200 && free > 200, "the cases are too easy");
+}
+
+/// Each search is asked directly, since a good first schedule or bound would hide its faults.
+#[test]
+fn each_search_decides_its_target_with_each_rule_on_and_off() {
+    let cancel = Cancel::new();
+    let mut pruned = Pruned::default();
+    for seed in seeds(400) {
+        let (graph, count) = case(seed, 3..=7);
+        let (plain, origin) = Problem::new(&graph, count);
+        let optimum = (brute::optimum(&graph, count) / origin.micros(1).0) as i64;
+        let plain = if seed % 2 == 0 { plain } else { plain.reversed() };
+        let (with_free_nodes, _) = Problem::uncontracted(&graph, count);
+        for switches in rule_sets() {
+            for target in [optimum - 1, optimum].into_iter().filter(|&target| target >= 0) {
+                let mut meter = unlimited(&cancel);
+                let mut outcomes = Vec::new();
+                for (problem, choice) in [(&plain, Choice::Icp), (&with_free_nodes, Choice::Fifo)] {
+                    let mut search = Search::new(problem, choice, switches);
+                    search.aim_at(target);
+                    outcomes.push((problem, search.run(&mut meter)));
+                }
+                outcomes.push((&plain, timeline::decide(&plain, switches, target, &mut meter)));
+                for (which, (problem, outcome)) in outcomes.into_iter().enumerate() {
+                    let found = outcome.finding(target).starts.map(|at| problem.makespan(&at));
+                    let expected = Some(optimum).filter(|_| target == optimum);
+                    assert_eq!(found, expected, "seed {seed}, search {which}, {switches:?}");
+                }
+                pruned.add(&meter.pruned);
+            }
+        }
+    }
+    for &rule in Rule::ALL {
+        assert!(pruned.get(rule) > 100, "{rule:?} was hardly tested");
+    }
+}
+
+/// Dominance between states shows only on graphs too large for brute force.
+#[test]
+fn the_searches_agree_on_larger_graphs() {
+    for seed in seeds(150) {
+        let (graph, count) = case(seed, 9..=13);
+        let paper = solve(&graph, count, Algorithm::Icp, Switches::default());
+        for switches in [Switches::default(), only(&[Technique::Timeline, Technique::Reverse])] {
+            let plan = solve(&graph, count, Algorithm::Auto, switches);
+            assert!(plan.is_optimal(), "seed {seed}");
+            assert!((paper.lower_bound()..=paper.makespan()).contains(&plan.makespan()), "{seed}");
+        }
+    }
+}
+
+#[test]
+fn each_technique_alone_keeps_the_optimum_between_its_bounds() {
+    let mut gains = vec![0; Technique::ALL.len()];
+    for seed in seeds(500) {
+        let (graph, count) = case(seed, 4..=8);
+        let optimum = brute::optimum(&graph, count);
+        let plain = solve(&graph, count, Algorithm::Auto, only(&[]));
+        for (index, &technique) in Technique::ALL.iter().enumerate() {
+            let solver = Solver::new(workers(count)).max_iterations(600).seed(seed);
+            let plan = Solver { switches: only(&[technique]), ..solver }.solve(&graph);
+            assert_eq!(verify(&graph, workers(count), plan.schedule().slots()), []);
+            let range = plan.lower_bound().0..=plan.makespan().0;
+            assert!(range.contains(&optimum), "seed {seed}, {technique:?}");
+            gains[index] += u32::from(plan.gap() < plain.gap());
+        }
+    }
+    for (technique, gain) in Technique::ALL.iter().zip(gains) {
+        let needs_another =
+            [Technique::Reverse, Technique::Shaving, Technique::Packing].contains(technique);
+        assert!(needs_another || gain > 20, "{technique:?} was hardly tested");
+    }
+}
+
+#[test]
+fn a_worker_waits_when_that_is_shorter() {
+    let graph = sample::graph(&[2, 4, 4, 6, 6], &[(0, 3), (0, 4)]);
+    assert_eq!(simulate(&graph, workers(3), Priority::LongestPath).makespan().0, 10);
+    for algorithm in ALGORITHMS {
+        let plan = solve(&graph, 3, algorithm, Switches::default());
+        assert_eq!((plan.lower_bound().0, plan.makespan().0), (8, 8));
+    }
+}
+
+/// Jobs 6, 2 and 5 on two workers fit in 7, and must after 2 and 5 have been placed in vain.
+fn recovers_from_a_late_job(rule: Rule) {
+    let (problem, _) = Problem::new(&sample::graph(&[6, 2, 5], &[]), 2);
+    let rules_off = !(1 << Rule::LateJob as u32 | 1 << rule as u32);
+    let mut search = Search::new(&problem, Choice::Icp, Switches { rules_off, techniques_off: 0 });
+    let cancel = Cancel::new();
+    let mut meter = unlimited(&cancel);
+    search.aim_at(7);
+    search.descend(1, &mut meter);
+    search.descend(2, &mut meter);
+    assert_eq!(meter.pruned.get(Rule::LateJob), 1);
+    assert_eq!(search.run(&mut meter), Outcome::Found(vec![0, 0, 2]));
+    assert_eq!(meter.pruned.get(rule), 0);
+}
+
+#[test]
+fn lemma_5_spares_the_late_job() {
+    recovers_from_a_late_job(Rule::LateSibling);
+}
+
+#[test]
+fn lemma_6_needs_both_inequalities() {
+    recovers_from_a_late_job(Rule::LatePair);
+}

@@ -1,0 +1,350 @@
+//! Depth-first search through time: at each moment that a job ends, which jobs start?
+
+use fastrand::Rng;
+use fixedbitset::FixedBitSet;
+
+use super::slack::Slack;
+use super::visited::{State, Visited};
+use crate::solve::meter::Meter;
+use crate::solve::problem::{Problem, Time};
+use crate::solve::switches::Switches;
+use crate::solve::{Outcome, Rule};
+
+/// A moment at which jobs may start.
+#[derive(Clone, Copy, Default)]
+struct Moment {
+    now: Time,
+    /// Where its part of `Search::waiting` begins: the ready jobs, most urgent first.
+    waiting_from: usize,
+    /// Where its part of `Search::running` begins.
+    running_from: usize,
+    /// The first checkpoint of the interval rule after `now`.
+    checkpoint: usize,
+    idle: Time,
+}
+
+/// A ready job, and since when it could have run without a break.
+#[derive(Clone, Copy)]
+struct Waiting {
+    job: u32,
+    since: Time,
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    /// Started the job at this position of `Search::waiting`.
+    Start(usize),
+    /// Went on to the next moment.
+    Advance,
+}
+
+pub(super) struct Search<'p> {
+    problem: &'p Problem,
+    switches: Switches,
+    /// For each job, those that can take its place.
+    substitutes: Vec<FixedBitSet>,
+    target: Time,
+    earliest: Vec<Time>,
+    latest: Vec<Time>,
+    urgency: Vec<Time>,
+    slack: Slack,
+    visited: Visited,
+
+    moment: Moment,
+    /// The next position of `waiting` to decide on; `None` when the search must back up.
+    cursor: Option<usize>,
+    past: Vec<Moment>,
+    steps: Vec<Step>,
+    waiting: Vec<Waiting>,
+    running: Vec<u32>,
+    started: Vec<u64>,
+    unstarted: usize,
+    /// For started jobs only.
+    ends: Vec<Time>,
+    unfinished_dependencies: Vec<u32>,
+    pool_room: Vec<usize>,
+}
+
+impl<'p> Search<'p> {
+    pub(super) fn new(problem: &'p Problem, switches: Switches) -> Self {
+        let count = problem.len();
+        Self {
+            problem,
+            switches,
+            substitutes: substitutes(problem),
+            target: 0,
+            earliest: Vec::new(),
+            latest: Vec::new(),
+            urgency: Vec::new(),
+            slack: Slack::default(),
+            visited: Visited::new(),
+            moment: Moment::default(),
+            cursor: None,
+            past: Vec::new(),
+            steps: Vec::new(),
+            waiting: Vec::new(),
+            running: Vec::new(),
+            started: vec![0; count.div_ceil(64)],
+            unstarted: count,
+            ends: vec![0; count],
+            unfinished_dependencies: vec![0; count],
+            pool_room: Vec::new(),
+        }
+    }
+
+    /// Sets the target, with heads and tails that hold for every schedule that meets it.
+    pub(super) fn aim_at(&mut self, target: Time, heads: &[Time], tails: &[Time]) {
+        if target > self.target {
+            self.visited.clear();
+        }
+        self.target = target;
+        heads.clone_into(&mut self.earliest);
+        self.latest.clear();
+        self.latest.extend(tails.iter().zip(&self.problem.costs).map(|(t, c)| target - t - c));
+        self.restart(None);
+    }
+
+    /// Goes back to time 0, with the jobs' urgency blurred if `rng` is given. Visited states stay.
+    pub(super) fn restart(&mut self, rng: Option<&mut Rng>) {
+        let problem = self.problem;
+        self.urgency.clone_from(&self.latest);
+        if let Some(rng) = rng {
+            let blur = (2 * problem.work / problem.len() as Time) >> rng.u32(0..3);
+            self.urgency.iter_mut().for_each(|key| *key = *key * 8 + rng.i64(0..=blur * 8));
+        }
+        self.moment = Moment::default();
+        self.past.clear();
+        self.steps.clear();
+        self.waiting.clear();
+        self.running.clear();
+        self.started.fill(0);
+        self.unstarted = problem.len();
+        self.pool_room.clone_from(&problem.depths);
+        for job in 0..problem.len() {
+            self.unfinished_dependencies[job] = problem.before(job).len() as u32;
+            if problem.before(job).len() == 0 {
+                self.enqueue(job, 0);
+            }
+        }
+        let fits = self.slack.reset(problem.workers, &problem.costs, &self.latest);
+        self.cursor = (fits || !self.switches.applies(Rule::Interval)).then_some(0);
+    }
+
+    /// Goes on from where it paused.
+    pub(super) fn run(&mut self, meter: &mut Meter) -> Outcome {
+        loop {
+            if self.unstarted == 0 {
+                let starts = self.ends.iter().zip(&self.problem.costs).map(|(end, c)| end - c);
+                return Outcome::Found(starts.collect());
+            }
+            match self.cursor {
+                Some(_) if !meter.take(1, 40) => return Outcome::Paused,
+                Some(from) => self.cursor = self.step_forward(from, meter),
+                None if self.steps.is_empty() => return Outcome::Impossible,
+                None => self.cursor = self.step_back(),
+            }
+        }
+    }
+
+    #[inline]
+    fn is_started(&self, job: usize) -> bool {
+        self.started[job / 64] >> (job % 64) & 1 == 1
+    }
+
+    fn free_workers(&self) -> usize {
+        self.problem.workers - (self.running.len() - self.moment.running_from)
+    }
+
+    fn has_room(&self, job: usize) -> bool {
+        self.problem.pool(job).is_none_or(|pool| self.pool_room[pool] > 0)
+    }
+
+    #[inline]
+    fn prunes(&self, rule: Rule, holds: bool, meter: &mut Meter) -> bool {
+        let prunes = holds && self.switches.applies(rule);
+        if prunes {
+            meter.pruned.count(rule);
+        }
+        prunes
+    }
+
+    /// Starts the first job from position `from` on that may start, or else moves on in time.
+    fn step_forward(&mut self, from: usize, meter: &mut Meter) -> Option<usize> {
+        let Moment { now, checkpoint, .. } = self.moment;
+        let last = if self.free_workers() > 0 { self.waiting.len() } else { from };
+        for position in from..last {
+            let Waiting { job, since } = self.waiting[position];
+            let job = job as usize;
+            let shift = (now, self.latest[job], self.problem.costs[job]);
+            let is_barred = now < self.earliest[job]
+                || now > self.latest[job]
+                || !self.has_room(job)
+                || self.prunes(Rule::LeftShift, since < now, meter)
+                || self.prunes(Rule::Interchangeable, self.has_substitute(position), meter)
+                || self.prunes(Rule::Interval, !self.slack.allows(checkpoint, job, shift), meter);
+            meter.charge(12);
+            if !is_barred {
+                meter.charge(3 * self.slack.shift(checkpoint, job, shift, 1));
+                self.set_started(job, true);
+                self.steps.push(Step::Start(position));
+                return Some(position + 1);
+            }
+            if self.prunes(Rule::LateJob, self.latest[job] <= now, meter) {
+                return None;
+            }
+        }
+        self.advance(meter)
+    }
+
+    /// Whether a job that can take the place of the one at `position` was passed over just now.
+    fn has_substitute(&self, position: usize) -> bool {
+        let substitutes = &self.substitutes[self.waiting[position].job as usize];
+        let mut passed = self.waiting[self.moment.waiting_from..position].iter();
+        !substitutes.is_empty()
+            && passed.any(|other| {
+                substitutes.contains(other.job as usize) && !self.is_started(other.job as usize)
+            })
+    }
+
+    fn set_started(&mut self, job: usize, is_started: bool) {
+        self.started[job / 64] ^= 1 << (job % 64);
+        if is_started {
+            self.ends[job] = self.moment.now + self.problem.costs[job];
+            self.running.push(job as u32);
+            self.unstarted -= 1;
+        } else {
+            self.running.pop();
+            self.unstarted += 1;
+        }
+        if let Some(room) = self.problem.pool(job).map(|pool| &mut self.pool_room[pool]) {
+            *room = if is_started { *room - 1 } else { *room + 1 };
+        }
+    }
+
+    /// Moves on to when the first running job ends, unless a rule says that this leads nowhere.
+    fn advance(&mut self, meter: &mut Meter) -> Option<usize> {
+        let (problem, was) = (self.problem, self.moment);
+        let (waiting_from, running_from) = (self.waiting.len(), self.running.len());
+        let next = self.running[was.running_from..].iter().map(|&j| self.ends[j as usize]).min()?;
+        let idlers = self.free_workers() as Time;
+        let idle = was.idle + idlers * (next - was.now);
+        let budget = problem.workers as Time * self.target - problem.work;
+        if self.prunes(Rule::IdleBudget, idle > budget, meter) {
+            return None;
+        }
+        meter.charge(4 * (waiting_from - was.waiting_from));
+        for position in was.waiting_from..waiting_from {
+            let Waiting { job, since } = self.waiting[position];
+            if self.is_started(job as usize) {
+                continue;
+            }
+            let since = if idlers > 0 && self.has_room(job as usize) { since } else { next };
+            if self.prunes(Rule::LateJob, self.latest[job as usize] < next, meter)
+                || self.prunes(Rule::LeftShift, next - since >= problem.costs[job as usize], meter)
+            {
+                self.waiting.truncate(waiting_from);
+                return None;
+            }
+            self.waiting.push(Waiting { job, since });
+        }
+        for position in was.running_from..running_from {
+            let job = self.running[position];
+            if self.ends[job as usize] > next {
+                self.running.push(job);
+            }
+        }
+        let overloads =
+            idlers > 0 && !self.slack.allows_idle(was.checkpoint, was.now, next, idlers);
+        if self.prunes(Rule::Interval, overloads, meter) || self.was_visited(next, meter) {
+            self.waiting.truncate(waiting_from);
+            self.running.truncate(running_from);
+            return None;
+        }
+
+        meter.charge(150);
+        if idlers > 0 {
+            self.slack.idle(was.checkpoint, was.now, next, idlers);
+        }
+        let checkpoint = self.slack.first_after(was.checkpoint, next);
+        self.moment = Moment { now: next, waiting_from, running_from, checkpoint, idle };
+        self.past.push(was);
+        self.steps.push(Step::Advance);
+        for position in was.running_from..running_from {
+            let job = self.running[position] as usize;
+            if self.ends[job] == next {
+                problem.pool(job).into_iter().for_each(|pool| self.pool_room[pool] += 1);
+                for later in problem.after(job) {
+                    self.unfinished_dependencies[later] -= 1;
+                    if self.unfinished_dependencies[later] == 0 {
+                        self.enqueue(later, next);
+                    }
+                }
+            }
+        }
+        Some(waiting_from)
+    }
+
+    fn was_visited(&mut self, now: Time, meter: &mut Meter) -> bool {
+        let state = State { started: &self.started, now, running: &[], ends: &self.ends };
+        let (is_dominated, read) = self.visited.dominates(&state);
+        meter.charge(60 + 20 * read);
+        self.prunes(Rule::Visited, is_dominated, meter)
+    }
+
+    /// Adds a ready job to the current moment, behind every job that can take its place.
+    fn enqueue(&mut self, job: usize, since: Time) {
+        let key = |job: usize| self.urgency[job];
+        let own = &self.waiting[self.moment.waiting_from..];
+        let goes_first = |other: &Waiting| {
+            key(other.job as usize) <= key(job)
+                || self.substitutes[job].contains(other.job as usize)
+        };
+        let at = own.iter().rposition(goes_first).map_or(0, |at| at + 1);
+        self.waiting.insert(self.moment.waiting_from + at, Waiting { job: job as u32, since });
+    }
+
+    /// Takes back the latest step, and returns the position to go on from if there is one.
+    fn step_back(&mut self) -> Option<usize> {
+        let (problem, moment) = (self.problem, self.moment);
+        if let Step::Start(position) = self.steps.pop()? {
+            let job = self.waiting[position].job as usize;
+            let shift = (moment.now, self.latest[job], problem.costs[job]);
+            self.slack.shift(moment.checkpoint, job, shift, -1);
+            self.set_started(job, false);
+            let must_start = self.latest[job] <= moment.now && self.switches.applies(Rule::LateJob);
+            return (!must_start).then_some(position + 1);
+        }
+        let running = &self.running[moment.running_from..];
+        let state = State { started: &self.started, now: moment.now, running, ends: &self.ends };
+        self.visited.insert(&state);
+        self.waiting.truncate(moment.waiting_from);
+        self.running.truncate(moment.running_from);
+        self.moment = self.past.pop()?;
+        for job in self.running[self.moment.running_from..].iter().map(|&job| job as usize) {
+            if self.ends[job] == moment.now {
+                problem.pool(job).into_iter().for_each(|pool| self.pool_room[pool] -= 1);
+                problem.after(job).for_each(|later| self.unfinished_dependencies[later] += 1);
+            }
+        }
+        let idlers = self.free_workers() as Time;
+        if idlers > 0 {
+            self.slack.idle(self.moment.checkpoint, self.moment.now, moment.now, -idlers);
+        }
+        None
+    }
+}
+
+/// For each job, those of its cost and pool that have all its descendants, and so may go first.
+fn substitutes(problem: &Problem) -> Vec<FixedBitSet> {
+    let descendants = problem.descendants();
+    let of = |job: usize| {
+        let can_substitute = |&other: &usize| {
+            (problem.costs[other], problem.pools[other]) == (problem.costs[job], problem.pools[job])
+                && !descendants[other].contains(job)
+                && descendants[job].is_subset(&descendants[other])
+                && (other < job || descendants[job] != descendants[other])
+        };
+        (0..problem.len()).filter(can_substitute).collect()
+    };
+    (0..problem.len()).map(of).collect()
+}
