@@ -1,8 +1,9 @@
 //! The `auto` algorithm: the cheap bounds first, then every search that suits the problem.
 
-use super::bound::{energetic, funnel};
+use super::bound::{Resource, energetic, funnel, narrows};
 use super::improve::{Balancer, Justifier};
 use super::meter::Effort;
+use super::packing::Packer;
 use super::problem::Problem;
 use super::record::{Finding, Record};
 use super::switches::Technique;
@@ -10,6 +11,7 @@ use super::timeline::{self, Aim, Prober};
 use super::{Sides, Solver, Strategy, portfolio};
 
 const FUNNEL_EFFORT: Effort = 60_000_000;
+const NARROWS_EFFORT: Effort = 20_000_000;
 const ENERGETIC_EFFORT: Effort = 30_000_000;
 
 pub(super) fn solve(solver: &Solver, mut forward: Problem, record: &mut Record) {
@@ -29,9 +31,29 @@ pub(super) fn solve(solver: &Solver, mut forward: Problem, record: &mut Record) 
         }
         forward.tails = backward.heads.iter().rev().copied().collect();
         backward.tails = forward.heads.iter().rev().copied().collect();
-        let mut meter = record.meter(Effort::MAX, 1);
-        let lower = funnel::whole(&forward, &mut meter);
-        record.absorb("funnels", &forward, bound(lower), &meter);
+    }
+    let mut packer = None;
+    for (index, resource) in Resource::all(&forward).iter().enumerate() {
+        let mut meter = record.meter(NARROWS_EFFORT, 1);
+        if !record.is_open() || !meter.take(resource.jobs.len(), 200 * resource.jobs.len()) {
+            break;
+        }
+        let (mut lower, margins) = funnel::whole(&forward, resource);
+        if !uses(Technique::Funnels) {
+            lower = 0;
+        }
+        if index == 0 && uses(Technique::Narrows) && lower < record.best.upper {
+            lower = lower.max(narrows::bound(&forward, margins, &mut meter));
+        }
+        if uses(Technique::Packing) {
+            let own = Packer::new(&forward, resource, margins, solver.switches);
+            let counted = own.counting_bound();
+            lower = lower.max(counted);
+            if packer.as_ref().is_none_or(|&(tightest, _)| counted > tightest) {
+                packer = Some((counted, own));
+            }
+        }
+        record.absorb("margins", &forward, bound(lower), &meter);
     }
     if uses(Technique::Energetic) && record.is_open() {
         let mut meter = record.meter(ENERGETIC_EFFORT, 4);
@@ -51,7 +73,11 @@ pub(super) fn solve(solver: &Solver, mut forward: Problem, record: &mut Record) 
     if uses(Technique::Balance) && forward.workers > 1 {
         strategies.push(Box::new(Balancer::new(sides, seeds.u64(..))));
     }
-    if uses(Technique::Timeline) && timeline::suits(&forward, record.best.upper) {
+    let is_flat = packer.as_ref().is_some_and(|(_, packer)| packer.is_exact());
+    if let Some((_, packer)) = packer {
+        strategies.push(Box::new(packer));
+    }
+    if uses(Technique::Timeline) && !is_flat && timeline::suits(&forward, record.best.upper) {
         for aim in [Aim::Shorter, Aim::Bound] {
             for (side, is_reversed) in [(&forward, false), (&backward, true)] {
                 if !is_reversed || uses(Technique::Reverse) {

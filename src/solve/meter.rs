@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use super::rule::Pruned;
-use super::{Cancel, StopReason};
+use super::switches::Switches;
+use super::{Cancel, Rule, StopReason};
 
 /// Work, in rough nanoseconds. It is computed from sizes and never read from a clock, so that
 /// it divides a run in the same way on every machine.
@@ -69,13 +70,28 @@ impl<'a> Meter<'a> {
         self.effort > self.next_check + EFFORT_BETWEEN_CLOCK_READS && self.alarm.reason().is_some()
     }
 
-    /// Runs `work` with no more than `iterations` of what is left.
-    pub(super) fn within<T>(&mut self, iterations: u64, work: impl FnOnce(&mut Self) -> T) -> T {
-        let cap = self.max_iterations;
-        self.max_iterations = cap.min(self.iterations.saturating_add(iterations));
+    /// Runs `work` on no more than `allowance` iterations, and deducts what it used.
+    pub(super) fn within<T>(
+        &mut self,
+        allowance: &mut u64,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let (cap, before) = (self.max_iterations, self.iterations);
+        self.max_iterations = cap.min(before.saturating_add(*allowance));
         let result = work(self);
         self.max_iterations = cap;
+        *allowance -= self.iterations - before;
         result
+    }
+
+    /// Whether `rule` is on and its condition `holds`; counts it if so.
+    #[inline]
+    pub(super) fn prunes(&mut self, switches: Switches, rule: Rule, holds: bool) -> bool {
+        let prunes = holds && switches.applies(rule);
+        if prunes {
+            self.pruned.count(rule);
+        }
+        prunes
     }
 
     #[cold]

@@ -5,6 +5,7 @@ mod bound;
 mod improve;
 mod meter;
 mod options;
+mod packing;
 mod paper;
 mod plan;
 mod portfolio;
@@ -15,6 +16,7 @@ mod switches;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod visited;
 
 use std::time::Instant;
 

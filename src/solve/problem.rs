@@ -155,18 +155,32 @@ impl Problem {
         (0..self.len()).map(path).max().unwrap_or(0)
     }
 
+    /// For each job, all that it waits for, directly or not.
+    pub(super) fn ancestors(&self) -> Vec<FixedBitSet> {
+        closure(&self.before, 0..self.len())
+    }
+
     /// For each job, all that wait for it, directly or not.
     pub(super) fn descendants(&self) -> Vec<FixedBitSet> {
-        let mut sets = vec![FixedBitSet::with_capacity(self.len()); self.len()];
-        for job in (0..self.len()).rev() {
-            let (own, later_sets) = sets.split_at_mut(job + 1);
-            for later in self.after(job) {
-                own[job].insert(later);
-                own[job].union_with(&later_sets[later - job - 1]);
-            }
-        }
-        sets
+        closure(&self.after, (0..self.len()).rev())
     }
+}
+
+/// Follows `links` all the way. `order` has each job after those that it links to.
+fn closure(
+    links: &Adjacency<u32>,
+    order: impl ExactSizeIterator<Item = usize>,
+) -> Vec<FixedBitSet> {
+    let mut sets = vec![FixedBitSet::new(); order.len()];
+    for job in order {
+        let mut set = FixedBitSet::with_capacity(sets.len());
+        for &linked in links.row(job) {
+            set.insert(linked as usize);
+            set.union_with(&sets[linked as usize]);
+        }
+        sets[job] = set;
+    }
+    sets
 }
 
 impl Origin {

@@ -7,7 +7,7 @@ use super::Rule;
 pub(super) enum Technique {
     Funnels,
     Energetic,
-    Shaving,
+    Narrows,
     Packing,
     Justify,
     Balance,
@@ -20,7 +20,7 @@ impl Technique {
     pub(super) const ALL: &[Self] = &[
         Self::Funnels,
         Self::Energetic,
-        Self::Shaving,
+        Self::Narrows,
         Self::Packing,
         Self::Justify,
         Self::Balance,

@@ -1,6 +1,6 @@
 //! Heads that count the workers: a job waits until all its ancestors have been run.
 
-use super::{Resource, Span, div_ceil};
+use super::{Margins, Resource, Span, div_ceil};
 use crate::solve::meter::Meter;
 use crate::solve::problem::{NONE, Problem, Time};
 
@@ -16,20 +16,26 @@ struct Squeeze {
 
 impl Squeeze {
     /// Improves one margin at a time, starting from each side.
-    fn bound(&mut self, spans: &[Span], capacity: Time) -> Time {
-        let forward = || spans.iter().copied();
-        let backward = || forward().map(|span| Span { head: span.tail, tail: span.head, ..span });
-        let (mut bound, front) = self.best_front(forward(), 0, capacity);
-        let (both, back) = self.best_front(backward(), front, capacity);
-        bound = bound.max(both);
-        if front > 0 {
-            let (alone, back_alone) = self.best_front(backward(), 0, capacity);
-            bound = bound.max(alone);
-            if back_alone > 0 && back_alone != back {
-                bound = bound.max(self.best_front(forward(), back_alone, capacity).0);
+    fn bound(&mut self, spans: &[Span], capacity: Time) -> (Time, Margins) {
+        let mut improve = |Margins { front, back }, is_front: bool| {
+            let spans = spans.iter().copied();
+            if is_front {
+                let (bound, front) = self.best_front(spans, back, capacity);
+                return (bound, Margins { front, back });
+            }
+            let flipped = spans.map(|span| Span { head: span.tail, tail: span.head, ..span });
+            let (bound, back) = self.best_front(flipped, front, capacity);
+            (bound, Margins { front, back })
+        };
+        let (_, front_alone) = improve(Margins::default(), true);
+        let mut best = improve(front_alone, false);
+        if front_alone.front > 0 {
+            let (_, back_alone) = improve(Margins::default(), false);
+            if back_alone.back != best.1.back {
+                best = best.max(improve(back_alone, true));
             }
         }
-        bound
+        best
     }
 
     /// The best bound with this back margin, and the front margin that gives it.
@@ -73,16 +79,9 @@ impl Squeeze {
     }
 }
 
-/// The bound that all jobs together give, on the workers and in each pool.
-pub(in crate::solve) fn whole(problem: &Problem, meter: &mut Meter) -> Time {
-    let mut squeeze = Squeeze::default();
-    let mut bound = problem.longest_path();
-    for resource in Resource::all(problem) {
-        if meter.take(resource.jobs.len(), 150 * resource.jobs.len()) {
-            bound = bound.max(squeeze.bound(&resource.spans(problem), resource.capacity));
-        }
-    }
-    bound
+/// The bound that all jobs of a resource give, and the margins for it.
+pub(in crate::solve) fn whole(problem: &Problem, resource: &Resource) -> (Time, Margins) {
+    Squeeze::default().bound(&resource.spans(problem), resource.capacity)
 }
 
 /// Raises the heads of jobs with several dependencies, for as long as the meter lasts.
@@ -144,7 +143,7 @@ impl Funnel {
                 cost: problem.costs[job],
                 tail: self.distances[job],
             }));
-            self.squeeze.bound(&self.spans, capacity as Time)
+            self.squeeze.bound(&self.spans, capacity as Time).0
         };
         let mut head = bound_of(&self.ancestors, problem.workers);
         let pool = |&job: &u32| problem.pools[job as usize];

@@ -2,6 +2,7 @@
 
 pub(super) mod energetic;
 pub(super) mod funnel;
+pub(super) mod narrows;
 
 use super::problem::{Problem, Time};
 
@@ -11,6 +12,26 @@ pub(super) struct Span {
     pub(super) head: Time,
     pub(super) cost: Time,
     pub(super) tail: Time,
+}
+
+/// Time at the start and at the end of a schedule that a bound leaves aside.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Margins {
+    pub(super) front: Time,
+    pub(super) back: Time,
+}
+
+impl Margins {
+    /// How much of a job must run between them.
+    pub(super) fn inside(self, span: Span) -> Time {
+        (span.cost - (self.front - span.head).max(0) - (self.back - span.tail).max(0)).max(0)
+    }
+}
+
+impl Problem {
+    pub(super) fn span(&self, job: usize) -> Span {
+        Span { head: self.heads[job], cost: self.costs[job], tail: self.tails[job] }
+    }
 }
 
 /// The workers or one pool: how many jobs it runs at once, and which jobs need it.
@@ -35,12 +56,7 @@ impl Resource {
     }
 
     pub(super) fn spans(&self, problem: &Problem) -> Vec<Span> {
-        let span = |&job: &usize| Span {
-            head: problem.heads[job],
-            cost: problem.costs[job],
-            tail: problem.tails[job],
-        };
-        self.jobs.iter().map(span).collect()
+        self.jobs.iter().map(|&job| problem.span(job)).collect()
     }
 }
 

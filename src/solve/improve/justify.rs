@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::greedy::Greedy;
 use super::profile::Profile;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
@@ -76,6 +77,8 @@ impl Placer {
 pub(in crate::solve) struct Justifier<'p> {
     sides: Sides<'p>,
     placer: Placer,
+    greedy: Greedy,
+    tries: u64,
     rng: Rng,
     current: Vec<Time>,
     makespan: Time,
@@ -90,6 +93,8 @@ impl<'p> Justifier<'p> {
         Self {
             sides,
             placer: Placer::new(sides.forward),
+            greedy: Greedy::new(sides.forward),
+            tries: 0,
             rng: Rng::with_seed(seed),
             current: Vec::new(),
             makespan: Time::MAX,
@@ -122,11 +127,19 @@ impl<'p> Justifier<'p> {
     /// One shake and the passes that follow it, into `trial`.
     fn try_once(&mut self, meter: &mut Meter) -> bool {
         let Sides { forward, backward } = self.sides;
-        let is_shaken = self.tries_since_gain > 0;
-        let passes = if is_shaken && self.rng.bool() { 3 } else { 2 };
+        // The first tries, and a few later ones, start afresh from the longest paths.
+        let is_fresh = (1..=4).contains(&self.tries) || self.rng.u8(..24) == 0;
+        let is_shaken = if is_fresh { self.tries > 4 } else { self.tries_since_gain > 0 };
+        let (is_greedy, is_forward) = match self.tries {
+            1..=4 => (self.tries <= 2, self.tries.is_multiple_of(2)),
+            _ if is_fresh || is_shaken => (self.rng.bool(), self.rng.bool()),
+            _ => (false, false),
+        };
+        let passes = if is_forward { 3 } else { 2 };
         if !meter.take(passes * forward.len(), passes * Placer::pass_effort(forward)) {
             return false;
         }
+        self.tries += 1;
         self.trial.clone_from(&self.current);
         for pass in 0..passes {
             let (side, other) =
@@ -134,10 +147,17 @@ impl<'p> Justifier<'p> {
             if pass > 0 || passes == 2 {
                 other.mirror(&mut self.trial);
             }
+            if pass == 0 && is_fresh {
+                for (job, time) in self.trial.iter_mut().enumerate() {
+                    *time = -side.tails[job] - side.costs[job];
+                }
+            }
             if pass == 0 && is_shaken {
                 self.shake(side);
             }
-            if !self.placer.pass(side, &mut self.trial, meter) {
+            if pass == 0 && is_greedy {
+                self.greedy.pass(side, &mut self.trial);
+            } else if !self.placer.pass(side, &mut self.trial, meter) {
                 return false;
             }
         }

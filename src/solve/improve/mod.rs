@@ -1,6 +1,7 @@
 //! Local searches, which shorten a schedule and prove nothing.
 
 mod balance;
+mod greedy;
 mod justify;
 mod lanes;
 mod profile;

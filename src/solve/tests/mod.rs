@@ -7,14 +7,15 @@ mod soundness;
 use fastrand::Rng;
 
 use super::meter::{Alarm, Meter};
-use super::{Algorithm, Cancel};
+use super::switches::Switches;
+use super::{Algorithm, Cancel, Rule};
 use crate::graph::{Graph, sample};
 use crate::schedule::{Priority, simulate};
 
 const ALGORITHMS: [Algorithm; 3] = [Algorithm::Auto, Algorithm::Icp, Algorithm::Fifo];
 
 /// Multiplies the number of seeds, for a longer run by hand.
-fn seeds(count: u64) -> std::ops::Range<u64> {
+pub(super) fn seeds(count: u64) -> std::ops::Range<u64> {
     0..count * std::env::var("BUILDSPAN_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }
 
@@ -33,6 +34,13 @@ fn case(seed: u64, sizes: std::ops::RangeInclusive<usize>) -> (Graph, usize) {
     }
 }
 
-fn unlimited(cancel: &Cancel) -> Meter<'_> {
+/// Everything on, everything off, and each rule alone and alone off.
+pub(super) fn rule_sets() -> Vec<Switches> {
+    let single = Rule::ALL.iter().map(|&rule| 1 << rule as u32);
+    let sets = [0, !0].into_iter().chain(single.clone()).chain(single.map(|bit| !bit));
+    sets.map(|rules_off| Switches { rules_off, techniques_off: 0 }).collect()
+}
+
+pub(super) fn unlimited(cancel: &Cancel) -> Meter<'_> {
     Meter::new(Alarm { deadline: None, cancel }, u64::MAX, u64::MAX)
 }

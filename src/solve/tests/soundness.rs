@@ -1,6 +1,6 @@
 //! No rule loses the optimum, and no bound exceeds it.
 
-use super::{ALGORITHMS, brute, case, seeds, unlimited};
+use super::{ALGORITHMS, brute, case, rule_sets, seeds, unlimited};
 use crate::graph::Graph;
 use crate::graph::sample::{self, workers};
 use crate::schedule::{Priority, simulate, verify};
@@ -9,13 +9,6 @@ use crate::solve::problem::Problem;
 use crate::solve::rule::Pruned;
 use crate::solve::switches::{Switches, Technique};
 use crate::solve::{Algorithm, Cancel, Outcome, Plan, Rule, Solver, timeline};
-
-/// Everything on, everything off, and each rule alone and alone off.
-fn rule_sets() -> Vec<Switches> {
-    let single = Rule::ALL.iter().map(|&rule| 1 << rule as u32);
-    let sets = [0, !0].into_iter().chain(single.clone()).chain(single.map(|bit| !bit));
-    sets.map(|rules_off| Switches { rules_off, techniques_off: 0 }).collect()
-}
 
 fn solve(graph: &Graph, count: usize, algorithm: Algorithm, switches: Switches) -> Plan {
     let solver = Solver::new(workers(count)).algorithm(algorithm).threads(workers(1));
@@ -114,8 +107,7 @@ fn each_technique_alone_keeps_the_optimum_between_its_bounds() {
         }
     }
     for (technique, gain) in Technique::ALL.iter().zip(gains) {
-        let needs_another =
-            [Technique::Reverse, Technique::Shaving, Technique::Packing].contains(technique);
+        let needs_another = [Technique::Reverse].contains(technique);
         assert!(needs_another || gain > 20, "{technique:?} was hardly tested");
     }
 }

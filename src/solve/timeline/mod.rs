@@ -3,7 +3,6 @@
 
 mod search;
 mod slack;
-mod visited;
 
 use fastrand::Rng;
 use search::Search;
@@ -12,7 +11,7 @@ use super::meter::Meter;
 use super::problem::{Problem, Time};
 use super::record::{Best, Finding};
 use super::switches::Switches;
-use super::{Outcome, Strategy};
+use super::{Outcome, Strategy, visited};
 
 const MAX_JOBS: usize = 640;
 
@@ -112,9 +111,8 @@ impl Strategy for Prober<'_> {
                     *self.target.insert(target)
                 }
             };
-            let before = meter.iterations;
             let outcome = if self.aim == Aim::Bound {
-                meter.within(self.nodes_left, |meter| search.run(meter))
+                meter.within(&mut self.nodes_left, |meter| search.run(meter))
             } else {
                 search.run(meter)
             };
@@ -132,7 +130,6 @@ impl Strategy for Prober<'_> {
                 }
                 Outcome::Paused if self.aim == Aim::Shorter => break,
                 Outcome::Paused => {
-                    self.nodes_left -= meter.iterations - before;
                     if self.nodes_left > 0 || !meter.take(0, setup) {
                         break;
                     }

@@ -4,10 +4,10 @@ use fastrand::Rng;
 use fixedbitset::FixedBitSet;
 
 use super::slack::Slack;
-use super::visited::{State, Visited};
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::switches::Switches;
+use crate::solve::visited::{State, Visited};
 use crate::solve::{Outcome, Rule};
 
 /// A moment at which jobs may start.
@@ -161,11 +161,7 @@ impl<'p> Search<'p> {
 
     #[inline]
     fn prunes(&self, rule: Rule, holds: bool, meter: &mut Meter) -> bool {
-        let prunes = holds && self.switches.applies(rule);
-        if prunes {
-            meter.pruned.count(rule);
-        }
-        prunes
+        meter.prunes(self.switches, rule, holds)
     }
 
     /// Starts the first job from position `from` on that may start, or else moves on in time.

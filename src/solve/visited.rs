@@ -26,6 +26,13 @@ pub(super) struct State<'a> {
     pub(super) ends: &'a [Time],
 }
 
+impl<'a> State<'a> {
+    /// A state in which nothing is running.
+    pub(super) fn at(started: &'a [u64], now: Time) -> Self {
+        Self { started, now, running: &[], ends: &[] }
+    }
+}
+
 /// A hash table by started jobs. An entry is a link to the next in its bucket, the started
 /// bits, the time with the number of running jobs, and each of those with its end.
 pub(super) struct Visited {
