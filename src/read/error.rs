@@ -136,6 +136,12 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
+/// serde_json's message without its position, for a caller that knows the true one.
+pub(crate) fn json_cause(error: &serde_json::Error) -> String {
+    let place = format!(" at line {} column {}", error.line(), error.column());
+    error.to_string().trim_end_matches(&place).to_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

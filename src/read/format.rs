@@ -35,7 +35,13 @@ impl Format {
         let has = |names: &[&str]| names.iter().any(|name| folder.join(name).exists());
         if has(&["build.ninja"]) {
             Ok(Self::Ninja)
-        } else if has(&["cargo-timings", ".rustc_info.json", ".fingerprint"]) {
+        } else if has(&[
+            "cargo-timings",
+            "cargo-timing.html",
+            ".cargo-lock",
+            ".rustc_info.json",
+            ".fingerprint",
+        ]) {
             Ok(Self::Cargo)
         } else if has(&["GNUmakefile", "makefile", "Makefile"]) {
             Ok(Self::Make)

@@ -9,6 +9,7 @@
 //! # Ok::<(), buildspan::read::Error>(())
 //! ```
 
+mod cargo;
 mod cost;
 mod costs;
 #[cfg(feature = "dot")]
@@ -31,6 +32,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use costs::Costs;
 pub(crate) use draft::{Draft, Node, Origin};
+pub(crate) use error::json_cause;
 pub use error::{Error, Snippet};
 pub use format::Format;
 pub(crate) use manifest::VERSION as MANIFEST_VERSION;
@@ -132,6 +134,7 @@ impl Reader {
         let format = self.format.map_or_else(|| Format::of_folder(path), Ok)?;
         let draft = match format {
             Format::Ninja => return self.read_source(Source::open(&path.join("build.ninja"))?),
+            Format::Cargo => cargo::read_folder(path),
             _ => Err(Error::new(format!("a folder cannot be read as {format}")).in_file(path)),
         };
         finish::finish(draft?, format, self)
@@ -148,6 +151,7 @@ impl Reader {
         let draft = match format {
             Format::Toml => manifest::read(&source),
             Format::Ninja => ninja::read(&source),
+            Format::Cargo => cargo::read(&source),
             #[cfg(feature = "dot")]
             Format::Dot => dot::read(&source),
             #[cfg(not(feature = "dot"))]

@@ -141,9 +141,7 @@ fn from_json<T: DeserializeOwned>(source: &Source) -> Result<T, Error> {
         let lines =
             text.split_inclusive(|&byte| byte == b'\n').take(cause.line().saturating_sub(1));
         let at = lines.map(<[u8]>::len).sum::<usize>() + cause.column().saturating_sub(1);
-        let place = format!(" at line {} column {}", cause.line(), cause.column());
-        let cause = cause.to_string();
-        Error::new(format!("this is not a plan: {}", cause.trim_end_matches(&place)))
+        Error::new(format!("this is not a plan: {}", super::json_cause(&cause)))
             .at(text, at..at + 1)
             .with_help("`buildspan plan --format json` writes one".to_owned())
             .in_file(&source.path)

@@ -8,6 +8,7 @@ use serde::de::{self, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Code, Refusal};
+use crate::read::json_cause;
 
 /// A JSON object in which no key stands twice.
 pub(super) struct Object<V>(pub BTreeMap<String, V>);
@@ -54,7 +55,7 @@ impl<'a> Request<'a> {
         // PowerShell and .NET put a byte-order mark in front of what they pipe.
         let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line).trim_ascii_end();
         let Object::<&RawValue>(mut fields) = serde_json::from_slice(line).map_err(|error| {
-            let message = format!("{} at column {}", cause(&error), error.column());
+            let message = format!("{} at column {}", json_cause(&error), error.column());
             Refusal::new(Code::BadJson, message)
         })?;
         let id = fields.remove("id");
@@ -76,7 +77,7 @@ impl<'a> Request<'a> {
         self.known.push(key);
         let Some(value) = self.fields.remove(key) else { return Ok(None) };
         serde_json::from_str(value.get())
-            .map_err(|error| Refusal::bad_request(format!("field {key:?}: {}", cause(&error))))
+            .map_err(|error| Refusal::bad_request(format!("field {key:?}: {}", json_cause(&error))))
     }
 
     pub fn required<T: Deserialize<'a>>(&mut self, key: &'static str) -> Result<T, Refusal> {
@@ -89,10 +90,4 @@ impl<'a> Request<'a> {
         let known = self.known.join(", ");
         Err(Refusal::bad_request(format!("unknown field {key:?}: expected one of {known}")))
     }
-}
-
-/// The error without its position, which counts from the start of a field rather than the line.
-fn cause(error: &serde_json::Error) -> String {
-    let text = error.to_string();
-    text.rsplit_once(" at line ").map_or(&text[..], |(cause, _)| cause).to_owned()
 }

@@ -1,6 +1,7 @@
 //! End-to-end tests, in one binary so that they link once.
 #![cfg(all(feature = "cli", feature = "dot"))]
 
+mod cargo;
 mod commands;
 mod common;
 mod plugin;
