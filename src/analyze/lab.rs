@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 use std::sync::Mutex;
 use std::thread;
 
-use crate::graph::{Graph, GraphBuilder, JobId, Micros};
+use super::Paths;
+use crate::graph::{Graph, JobId, Micros};
 use crate::schedule::Simulator;
 use crate::solve::Plan;
 
@@ -33,15 +34,15 @@ impl Effort {
         let runs = FREE_STEPS.max(plan.iterations() / 2) / steps(graph);
         let share = |part: u64, least: u64, most: u64| (runs / part).clamp(least, most) as usize;
         Self {
-            jobs: share(6, 6, 25),
+            jobs: share(6, 10, 25),
             dependencies: share(16, 3, 10),
-            noisy_runs: share(3, 8, 100),
+            noisy_runs: share(3, 10, 100),
             fine_curve: runs >= 100,
         }
     }
 }
 
-/// Ranks that put the longest tail first. They need no sort, since the simulator settles ties.
+/// Ranks that put the longest tail first. Past 71 minutes they lose the last microseconds.
 pub(super) fn ranks(tails: &[Micros]) -> Vec<u32> {
     let longest = tails.iter().max().map_or(0, |tail| tail.0);
     let shift = 32u32.saturating_sub(longest.leading_zeros());
@@ -56,46 +57,16 @@ pub(super) enum Change {
     LiftPools,
 }
 
-impl Change {
-    /// A copy of the graph with this change, and the same ids.
-    pub fn applied_to(self, graph: &Graph) -> Graph {
-        let mut copy = GraphBuilder::new();
-        for pool in graph.pools() {
-            let depth = if self == Self::LiftPools { NonZeroUsize::MAX } else { pool.depth };
-            copy.pool(&pool.name, depth).unwrap();
-        }
-        for node in graph.nodes() {
-            if graph.is_barrier(node) {
-                copy.barrier(graph.name(node))
-            } else {
-                copy.job(graph.name(node), graph.cost(node))
-            }
-            .unwrap();
-            if let Some(pool) = graph.pool(node) {
-                copy.set_pool(node, pool);
-            }
-            for &dependency in graph.dependencies(node) {
-                if self != (Self::Drop { job: node, dependency }) {
-                    copy.depend(node, dependency);
-                }
-            }
-        }
-        if let Self::Cost { job, cost } = self {
-            copy.set_cost(job, cost);
-        }
-        copy.build().unwrap()
-    }
-}
-
 /// One thread's simulator.
 pub(super) struct Lab<'g> {
     pub graph: &'g Graph,
+    tails: &'g [Micros],
     simulator: Simulator<'g>,
 }
 
 impl<'g> Lab<'g> {
-    pub fn new(graph: &'g Graph) -> Self {
-        Self { graph, simulator: Simulator::new(graph) }
+    pub fn new(graph: &'g Graph, paths: &'g Paths) -> Self {
+        Self { graph, tails: &paths.tails, simulator: Simulator::new(graph) }
     }
 
     pub fn run(&mut self, workers: NonZeroUsize, ranks: &[u32]) -> Micros {
@@ -109,13 +80,45 @@ impl<'g> Lab<'g> {
     /// The makespan after the change, with the changed graph's longest paths first.
     pub fn run_changed(&mut self, workers: NonZeroUsize, change: Change) -> Micros {
         let graph = self.graph;
-        if let Change::Cost { job, cost } = change {
-            let mut costs = graph.costs().to_vec();
-            costs[job.index()] = cost;
-            return self.run_with(workers, &costs, &ranks(&graph.tails(&costs)));
+        let mut costs = graph.costs().to_vec();
+        match change {
+            Change::Cost { job, cost } => costs[job.index()] = cost,
+            Change::Drop { job, dependency } => self.simulator.dropped = Some((job, dependency)),
+            Change::LiftPools => self.simulator.lifts_pools = true,
         }
-        let changed = change.applied_to(graph);
-        Lab::new(&changed).run(workers, &ranks(&changed.tails(changed.costs())))
+        let ranks = ranks(&self.changed_tails(change, &costs));
+        let makespan = self.run_with(workers, &costs, &ranks);
+        (self.simulator.dropped, self.simulator.lifts_pools) = (None, false);
+        makespan
+    }
+
+    /// Works back from the change, as far as tails differ from the graph's own.
+    fn changed_tails(&self, change: Change, costs: &[Micros]) -> Vec<Micros> {
+        let graph = self.graph;
+        let mut tails = self.tails.to_vec();
+        let mut is_stale = vec![false; tails.len()];
+        match change {
+            Change::Cost { job: node, .. } | Change::Drop { dependency: node, .. } => {
+                is_stale[node.index()] = true
+            }
+            Change::LiftPools => return tails,
+        }
+        for &node in graph.topological_order().iter().rev() {
+            if !is_stale[node.index()] {
+                continue;
+            }
+            let is_kept = |&&job: &&JobId| change != Change::Drop { job, dependency: node };
+            let after =
+                graph.dependents(node).iter().filter(is_kept).map(|later| tails[later.index()]);
+            let tail = costs[node.index()] + after.max().unwrap_or_default();
+            if tail != std::mem::replace(&mut tails[node.index()], tail) {
+                graph
+                    .dependencies(node)
+                    .iter()
+                    .for_each(|earlier| is_stale[earlier.index()] = true);
+            }
+        }
+        tails
     }
 }
 
@@ -123,7 +126,12 @@ impl<'g> Lab<'g> {
 pub(super) type Task<'t> = Box<dyn FnOnce(&mut Lab) + Send + 't>;
 
 /// Does every task, starting them in order.
-pub(super) fn perform(graph: &Graph, tasks: Vec<Task>, threads: Option<NonZeroUsize>) {
+pub(super) fn perform(
+    graph: &Graph,
+    paths: &Paths,
+    tasks: Vec<Task>,
+    threads: Option<NonZeroUsize>,
+) {
     let threads = if steps(graph) < PARALLEL_STEPS {
         1
     } else {
@@ -133,7 +141,7 @@ pub(super) fn perform(graph: &Graph, tasks: Vec<Task>, threads: Option<NonZeroUs
     let queue = Mutex::new(tasks.into_iter());
     let take = || queue.lock().ok()?.next();
     let work = || {
-        let mut lab = Lab::new(graph);
+        let mut lab = Lab::new(graph, paths);
         while let Some(task) = take() {
             task(&mut lab);
         }

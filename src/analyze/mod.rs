@@ -145,7 +145,7 @@ impl Analyzer {
         }
         tasks.extend(fixes.tasks());
         tasks.extend(noise::tasks(&mut noisy, workers, &plan_order));
-        lab::perform(graph, tasks, self.threads);
+        lab::perform(graph, &paths, tasks, self.threads);
 
         limits.without_pools = without_pools.map(|time| time.min(plan.makespan()));
         let plan_bottleneck = limits.bottleneck(plan.makespan());

@@ -25,6 +25,37 @@ fn for_each_analysis(most_nodes: usize, mut check: impl FnMut(&Analysis, u64)) {
     }
 }
 
+impl Change {
+    /// A copy of the graph with this change, and the same ids.
+    fn applied_to(self, graph: &Graph) -> Graph {
+        let mut copy = GraphBuilder::new();
+        for pool in graph.pools() {
+            let depth = if self == Self::LiftPools { NonZeroUsize::MAX } else { pool.depth };
+            copy.pool(&pool.name, depth).unwrap();
+        }
+        for node in graph.nodes() {
+            if graph.is_barrier(node) {
+                copy.barrier(graph.name(node))
+            } else {
+                copy.job(graph.name(node), graph.cost(node))
+            }
+            .unwrap();
+            if let Some(pool) = graph.pool(node) {
+                copy.set_pool(node, pool);
+            }
+            for &dependency in graph.dependencies(node) {
+                if self != (Self::Drop { job: node, dependency }) {
+                    copy.depend(node, dependency);
+                }
+            }
+        }
+        if let Self::Cost { job, cost } = self {
+            copy.set_cost(job, cost);
+        }
+        copy.build().unwrap()
+    }
+}
+
 /// Every path of the graph, single nodes included.
 fn all_paths(graph: &Graph) -> Vec<Vec<JobId>> {
     let mut paths: Vec<Vec<JobId>> = graph.nodes().map(|node| vec![node]).collect();
@@ -132,7 +163,7 @@ fn exact_savings_on_the_workers_are_differences_of_optima() {
 fn a_changed_run_is_the_simulation_of_the_changed_graph() {
     for_each_analysis(25, |analysis, seed| {
         let (graph, workers) = (analysis.graph, analysis.plan.schedule().workers());
-        let mut lab = lab::Lab::new(graph);
+        let mut lab = lab::Lab::new(graph, &analysis.paths);
         let changes = claims(analysis).into_iter().map(|claim| claim.0);
         for change in [Change::LiftPools].into_iter().chain(changes) {
             let slow = simulate(&change.applied_to(graph), workers, Priority::LongestPath);

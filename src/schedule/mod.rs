@@ -1,5 +1,6 @@
 //! A schedule, its verifier, and the list-scheduling simulator.
 
+mod ready;
 mod simulate;
 mod verify;
 

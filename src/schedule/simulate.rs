@@ -5,7 +5,8 @@ use std::collections::BinaryHeap;
 use std::num::NonZeroUsize;
 
 use super::Schedule;
-use crate::graph::{Graph, JobId, Micros};
+use super::ready::Ready;
+use crate::graph::{Graph, JobId, Micros, PoolId};
 
 /// How a greedy build tool picks among ready jobs. Ties go to the job that was added first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,32 +53,39 @@ pub fn simulate(graph: &Graph, workers: NonZeroUsize, priority: Priority) -> Sch
     Schedule::from_starts(graph, workers, simulator.starts())
 }
 
-/// A rank above a job id, so that one comparison orders both.
-type Queue = BinaryHeap<Reverse<u64>>;
+/// The jobs that found their pool full, each with its place in the ready queue.
+type Delayed = BinaryHeap<Reverse<(u32, JobId)>>;
 
 /// Runs one graph many times, with other costs, ranks or worker counts, in the same memory.
 pub(crate) struct Simulator<'g> {
     graph: &'g Graph,
+    /// Whether runs ignore the limits of pools.
+    pub(crate) lifts_pools: bool,
+    /// A `(job, dependency)` of the graph that runs ignore.
+    pub(crate) dropped: Option<(JobId, JobId)>,
     starts: Vec<Micros>,
     waiting: Vec<u32>,
-    ready: Queue,
-    running: BinaryHeap<Reverse<(Micros, JobId)>>,
+    ready: Ready,
+    /// An end above a job id, so that one comparison orders both.
+    running: BinaryHeap<Reverse<u128>>,
     /// Nodes whose last dependency just ended.
     unblocked: Vec<JobId>,
     /// For each pool, its free places and the ready jobs that found none.
-    pools: Vec<(usize, Queue)>,
+    pools: Vec<(usize, Delayed)>,
 }
 
 impl<'g> Simulator<'g> {
     pub(crate) fn new(graph: &'g Graph) -> Self {
         Self {
             graph,
+            lifts_pools: false,
+            dropped: None,
             starts: vec![Micros::ZERO; graph.node_count()],
             waiting: vec![0; graph.node_count()],
-            ready: Queue::new(),
+            ready: Ready::default(),
             running: BinaryHeap::new(),
             unblocked: Vec::new(),
-            pools: graph.pools().iter().map(|pool| (pool.depth.get(), Queue::new())).collect(),
+            pools: graph.pools().iter().map(|pool| (pool.depth.get(), Delayed::new())).collect(),
         }
     }
 
@@ -88,12 +96,16 @@ impl<'g> Simulator<'g> {
 
     /// The makespan when the ready job of lowest rank goes first. Both slices go by node index.
     pub(crate) fn run(&mut self, workers: NonZeroUsize, costs: &[Micros], ranks: &[u32]) -> Micros {
+        self.ready.set_ranks(ranks);
         for node in self.graph.nodes() {
-            self.waiting[node.index()] = self.graph.dependencies(node).len() as u32;
-            if self.waiting[node.index()] == 0 {
+            let is_spared = self.dropped.is_some_and(|(job, _)| job == node);
+            let count = self.graph.dependencies(node).len() - usize::from(is_spared);
+            self.waiting[node.index()] = count as u32;
+            if count == 0 {
                 self.unblocked.push(node);
             }
         }
+        let end_of = |entry: &Reverse<u128>| Micros((entry.0 >> 64) as u64);
         let mut now = Micros::ZERO;
         loop {
             while let Some(node) = self.unblocked.pop() {
@@ -101,38 +113,47 @@ impl<'g> Simulator<'g> {
                     self.starts[node.index()] = now;
                     self.unblock_dependents(node);
                 } else {
-                    self.ready
-                        .push(Reverse(u64::from(ranks[node.index()]) << 32 | u64::from(node.0)));
+                    self.ready.push(node);
                 }
             }
             while self.running.len() < workers.get()
                 && let Some(job) = self.take_ready()
             {
                 self.starts[job.index()] = now;
-                self.running.push(Reverse((now + costs[job.index()], job)));
+                let end = now + costs[job.index()];
+                self.running.push(Reverse(u128::from(end.0) << 64 | u128::from(job.0)));
             }
-            let Some(&Reverse((next, _))) = self.running.peek() else { return now };
-            now = next;
-            while let Some(&Reverse((_, job))) =
-                self.running.peek().filter(|first| first.0.0 == now)
+            let Some(next) = self.running.peek() else { return now };
+            now = end_of(next);
+            while let Some(&Reverse(entry)) =
+                self.running.peek().filter(|first| end_of(first) == now)
             {
                 self.running.pop();
-                if let Some(pool) = self.graph.pool(job) {
-                    let (free, delayed) = &mut self.pools[pool.index()];
+                let job = JobId(entry as u32);
+                if let Some(pool) = self.pool_of(job) {
+                    let (free, delayed) = &mut self.pools[pool];
                     *free += 1;
-                    self.ready.extend(delayed.pop());
+                    if let Some(Reverse((_, next))) = delayed.pop() {
+                        self.ready.push(next);
+                    }
                 }
                 self.unblock_dependents(job);
             }
         }
     }
 
+    fn pool_of(&self, job: JobId) -> Option<usize> {
+        if self.lifts_pools || self.pools.is_empty() {
+            return None;
+        }
+        self.graph.pool(job).map(PoolId::index)
+    }
+
     fn take_ready(&mut self) -> Option<JobId> {
-        while let Some(entry) = self.ready.pop() {
-            let job = JobId(entry.0 as u32);
-            match self.graph.pool(job).map(|pool| &mut self.pools[pool.index()]) {
+        while let Some(job) = self.ready.pop() {
+            match self.pool_of(job).map(|pool| &mut self.pools[pool]) {
                 Some((0, delayed)) => {
-                    delayed.push(entry);
+                    delayed.push(Reverse((self.ready.place(job), job)));
                     continue;
                 }
                 Some((free, _)) => *free -= 1,
@@ -144,9 +165,11 @@ impl<'g> Simulator<'g> {
     }
 
     fn unblock_dependents(&mut self, node: JobId) {
-        for &later in self.graph.dependents(node) {
-            self.waiting[later.index()] -= 1;
-            if self.waiting[later.index()] == 0 {
+        let spared = self.dropped.filter(|&(_, dependency)| dependency == node).map(|(job, _)| job);
+        let waiting = &mut self.waiting[..];
+        for &later in self.graph.dependents(node).iter().filter(|&&later| Some(later) != spared) {
+            waiting[later.index()] -= 1;
+            if waiting[later.index()] == 0 {
                 self.unblocked.push(later);
             }
         }
