@@ -3,6 +3,7 @@
 mod analyze;
 mod output;
 mod plan;
+mod search;
 mod verify;
 
 use std::path::Path;

@@ -1,0 +1,106 @@
+#!/usr/bin/env python3
+"""Measures `buildspan analyze`.
+
+  analyze.py BINARY cost BUILD WORKERS...    its time beside that of `plan`, whole process
+  analyze.py BINARY scale JOBS...            the same on generated builds, with 512 workers
+  analyze.py BINARY page JOBS WORKERS...     the page in headless Chromium, on a generated build
+  analyze.py BINARY picture FILE.png         the README's picture
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+TESTS = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(TESTS / "browser"))
+
+# Zooms in and out again, one step a frame, and gives each frame's length.
+ZOOMING = """(async () => {
+    const frame = () => new Promise(requestAnimationFrame);
+    const lengths = [];
+    for (let step = 0, last = await frame(); step < 240; step++) {
+        zoom(step < 120 ? 1.03 : 1 / 1.03);
+        const now = await frame();
+        lengths.push(now - last);
+        last = now;
+    }
+    return lengths;
+})()"""
+SEARCHING = """{
+    const began = performance.now();
+    byId("search").value = "1";
+    byId("search").dispatchEvent(new Event("input"));
+    paintLanes();
+    performance.now() - began
+}"""
+
+
+def seconds(*command):
+    began = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - began
+
+
+def compare(binary, build, workers, label):
+    """Alternates the two commands for three seconds, and at least three times."""
+    began, pairs = time.perf_counter(), []
+    while len(pairs) < 3 or time.perf_counter() - began < 3:
+        pairs.append([seconds(binary, name, build, f"-j{workers}") for name in ["plan", "analyze"]])
+    plan, analyze = (1000 * statistics.median(times) for times in zip(*pairs))
+    print(f"{label}: plan {plan:.0f} ms, analyze {analyze:.0f} ms, {analyze / plan:.2f} times")
+
+
+def generated(folder, jobs):
+    build = folder / "build.toml"
+    subprocess.run([sys.executable, TESTS / "bench/generate.py", "build", jobs, build], check=True)
+    return build
+
+
+def written_page(binary, folder, build, workers):
+    page = folder / "page.html"
+    subprocess.run([binary, "analyze", build, f"-j{workers}", "--format", "html", "-o", page], check=True)
+    return page
+
+
+def measure_page(tab, page, label):
+    tab.load(page)
+    opening = tab.value("performance.getEntriesByType('navigation')[0].loadEventEnd")
+    frames = sorted(tab.value(ZOOMING))
+    print(
+        f"{label}: {page.stat().st_size / 1e6:.1f} MB, opens in {opening:.0f} ms;",
+        f"zooming, median frame {statistics.median(frames):.1f} ms, 95% within {frames[len(frames) * 95 // 100]:.1f} ms;",
+        f"search {tab.value(SEARCHING):.0f} ms",
+    )
+
+
+def main(arguments, folder):
+    from chromium import open_tab
+
+    match arguments:
+        case [binary, "cost", build, *counts]:
+            for workers in counts:
+                compare(binary, build, workers, f"{workers} workers")
+        case [binary, "scale", *sizes]:
+            for jobs in sizes:
+                compare(binary, generated(folder, jobs), 512, f"{jobs} jobs")
+        case [binary, "page", jobs, *counts]:
+            build = generated(folder, jobs)
+            with open_tab() as tab:
+                for workers in counts:
+                    measure_page(tab, written_page(binary, folder, build, workers), f"{workers} workers")
+        case [binary, "picture", file]:
+            build = TESTS.parent / "fixtures/builds/cmake-capnproto.toml"
+            with open_tab() as tab:
+                tab.call("Emulation.setScrollbarsHidden", hidden=True)
+                tab.load(written_page(binary, folder, build, 16), width=1360, height=1130)
+                tab.screenshot(file)
+        case _:
+            sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(sys.argv[1:], Path(scratch))
