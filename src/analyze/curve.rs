@@ -72,11 +72,11 @@ impl Tracer<'_, '_> {
 
     /// Doubles the workers until they reach `target`, then bisects to within 1% of their number.
     fn fewest_for(&mut self, target: Micros) -> usize {
-        let mut enough = 1;
+        let needed = self.lab.graph.total_work().0.div_ceil(target.0.max(1)) as usize;
+        let mut enough = needed.next_power_of_two();
         while self.add(enough) > target {
             enough *= 2;
         }
-        let needed = self.lab.graph.total_work().0.div_ceil(target.0.max(1)) as usize;
         let mut too_few = (enough / 2).max(needed.saturating_sub(1));
         while enough - too_few > (enough / 100).max(1) {
             let middle = too_few.midpoint(enough);
@@ -103,15 +103,18 @@ pub(super) fn trace(
     let target = shortest + Micros(shortest.0 / 100);
     let enough = tracer.fewest_for(target);
     // One point past the bend shows that the curve is flat there.
-    let last = 2 * enough.next_power_of_two();
-    tracer.add(last);
+    let last = enough.next_power_of_two().ilog2() + 1;
+    for power in 0..=last {
+        let is_near = power.abs_diff(planned.min(enough).ilog2()) <= 2;
+        if effort.fine_curve || is_near || power % 2 == 0 || power == last {
+            tracer.add(1 << power);
+        }
+        if effort.fine_curve && (1..last).contains(&power) {
+            tracer.add(3 << (power - 1));
+        }
+    }
     if planned < enough {
         tracer.add(2 * planned);
-    }
-    if effort.fine_curve {
-        for doublings in 0..last.ilog2() - 1 {
-            tracer.add(3 << doublings);
-        }
     }
     let point = |&workers: &usize| CurvePoint {
         workers,

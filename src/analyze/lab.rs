@@ -15,7 +15,7 @@ pub(super) struct Effort {
     pub jobs: usize,
     pub dependencies: usize,
     pub noisy_runs: usize,
-    /// Whether the worker curve gets points between the powers of two.
+    /// Whether the worker curve gets every power of two, and points between them.
     pub fine_curve: bool,
 }
 
@@ -34,9 +34,9 @@ impl Effort {
         let runs = FREE_STEPS.max(plan.iterations() / 2) / steps(graph);
         let share = |part: u64, least: u64, most: u64| (runs / part).clamp(least, most) as usize;
         Self {
-            jobs: share(6, 10, 25),
+            jobs: share(6, 8, 25),
             dependencies: share(16, 3, 10),
-            noisy_runs: share(3, 10, 100),
+            noisy_runs: share(3, 8, 100),
             fine_curve: runs >= 100,
         }
     }

@@ -13,14 +13,15 @@ pub struct MeasuredRun {
     pub job_count: usize,
     /// The most that ran at once.
     pub peak_workers: usize,
-    /// Each job with its start and end, counted from the first start.
+    /// Each job with its start and end, in order of start and counted from the first.
     pub(crate) spans: Vec<(JobId, Micros, Micros)>,
 }
 
 impl MeasuredRun {
     pub(super) fn new(run: impl IntoIterator<Item = (JobId, Micros, Micros)>) -> Option<Self> {
         let mut spans: Vec<_> = run.into_iter().collect();
-        let origin = spans.iter().map(|span| span.1).min()?;
+        spans.sort_by_key(|span| span.1);
+        let origin = spans.first()?.1;
         for (_, start, end) in &mut spans {
             (*start, *end) = (*start - origin, (*end).max(*start) - origin);
         }

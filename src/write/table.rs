@@ -6,7 +6,7 @@ use super::Escaped;
 use super::words::{count, gap, percent, time};
 use crate::analyze::Paths;
 use crate::graph::{Graph, Micros};
-use crate::schedule::{Priority, simulate};
+use crate::schedule::{Priority, Simulator};
 use crate::solve::Plan;
 
 const HEADINGS: [&str; 4] = ["start/s", "end/s", "cost/s", "worker"];
@@ -79,7 +79,8 @@ fn verdict(graph: &Graph, plan: &Plan) -> String {
         let (gap, bound) = (gap(plan.gap()), time(plan.lower_bound()));
         format!("within {gap} of the bound {bound} ({})", plan.stop_reason())
     };
-    let manifest = simulate(graph, workers, Priority::Manifest).makespan();
+    let manifest =
+        Simulator::new(graph).run(workers, graph.costs(), &Priority::Manifest.ranks(graph));
     let gain = match makespan.0.abs_diff(manifest.0) {
         0 => "the same as manifest order".to_owned(),
         change => {

@@ -1,11 +1,13 @@
 //! What holds a build back, in words. The text, the JSON and the page all say the same.
 
-use super::Escaped;
+use super::escape::shorten;
 use super::words::{count, percent, time};
 use crate::analyze::{Analysis, Bottleneck};
 use crate::graph::Micros;
 
-/// The verdict, then the sentences that give its grounds.
+const LONGEST_POOL_NAME: usize = 40;
+
+/// The verdict, then the sentences that give its grounds. The last is about more workers.
 pub(super) fn sentences(analysis: &Analysis) -> Vec<String> {
     if analysis.plan.makespan() == Micros::ZERO {
         return vec!["Nothing holds this build back: it has no work.".to_owned()];
@@ -21,6 +23,10 @@ pub(super) fn sentences(analysis: &Analysis) -> Vec<String> {
             format!("{}{}.", grounds[..1].to_uppercase(), &grounds[1..]),
         ]
     };
+    let graph = analysis.graph;
+    if 2 * graph.jobs().filter(|&job| graph.is_estimated(job)).count() > graph.job_count() {
+        sentences.push("Most costs are only estimates.".to_owned());
+    }
     sentences.push(more_workers(analysis));
     sentences
 }
@@ -36,7 +42,8 @@ fn cause(analysis: &Analysis) -> String {
     let bound = if explained { "bound" } else { "bound mostly" };
     match analysis.plan_bottleneck {
         Bottleneck::Pool(pool) => {
-            format!("bound by the pool \"{}\"", Escaped(&analysis.graph.pools()[pool.index()].name))
+            let name = shorten(&analysis.graph.pools()[pool.index()].name, LONGEST_POOL_NAME);
+            format!("bound by the pool \"{name}\"")
         }
         Bottleneck::Work => format!("{bound} by work"),
         Bottleneck::Chain | Bottleneck::Order => format!("{bound} by a chain"),

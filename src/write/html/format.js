@@ -52,14 +52,9 @@ const ROUND_TIMES = [
 function formatShare(part, whole) {
   const percent = whole ? (100 * part) / whole : 0;
   if (percent === 0) return "0%";
+  if (percent >= 99.5 && percent < 100) return `${Math.min(percent, 99.9).toFixed(1)}%`;
   return percent < 0.1 ? "<0.1%" : `${percent.toFixed(percent < 9.95 ? 1 : 0)}%`;
 }
 
 const formatNumber = (number) => number.toLocaleString("en");
 const formatCount = (number, noun) => `${formatNumber(number)} ${noun}${number === 1 ? "" : "s"}`;
-
-/** A name's folder, with its last slash, and the rest. */
-function splitName(name) {
-  const cut = name.slice(0, -1).lastIndexOf("/") + 1;
-  return [name.slice(0, cut), name.slice(cut)];
-}

@@ -13,6 +13,22 @@ const COLOURED_KINDS = 6;
 const kindColour = (kind) => Math.min(kind, COLOURED_KINDS);
 const kindName = (kind) => data.kind_names[kind] || "(none)";
 
+/** Where the last part of a path starts, looking back from `end`. */
+const lastPart = (name, end) => name.lastIndexOf("/", end - 2) + 1;
+const fileUses = new Map();
+for (const name of names) {
+  const file = name.slice(lastPart(name, name.length));
+  fileUses.set(file, (fileUses.get(file) ?? 0) + 1);
+}
+
+/** A job's folder and its short name, which keeps one folder if it is a common one, such as `lib`. */
+function splitName(job) {
+  const name = names[job];
+  const file = lastPart(name, name.length);
+  const cut = fileUses.get(name.slice(file)) > 2 ? lastPart(name, file) : file;
+  return [name.slice(0, cut), name.slice(cut)];
+}
+
 /** The jobs one step from `job` along `edges`, seen through barriers, costliest first. */
 function neighbours(job, edges) {
   const found = new Set(edges[job]);

@@ -105,7 +105,7 @@ class Bars {
     pen.textAlign = "left";
     for (const [job, left, y, width] of this.labels) {
       pen.fillStyle = colours[critical.has(job) || state.matches ? "on-critical" : "on-bar"];
-      pen.fillText(fitText(pen, splitName(names[job])[1], width - 8), left + 4, y + 0.5, width - 6);
+      pen.fillText(fitText(pen, splitName(job)[1], width - 8), left + 4, y + 0.5, width - 6);
     }
   }
 }
@@ -169,7 +169,7 @@ function paintLanes() {
   bars.draw(pen);
   const mark = (job, lineWidth) => outline(pen, job, yOf(run.lane[job]), barHeight(), lineWidth);
   if (selected >= 0) {
-    const drawn = (jobs) => jobs.slice(0, MOST_LINKS).filter((job) => run.takesTime(job));
+    const drawn = (jobs) => jobs.slice(0, MOST_LINKS).filter((job) => run.takesTime(job) && isInSight(job));
     const [before, after] = [drawn(state.before), drawn(state.after)];
     drawLinks(pen, [...before.map((job) => [job, selected]), ...after.map((job) => [selected, job])], colours.ink);
     [...before, ...after].forEach((job) => mark(job, 1));

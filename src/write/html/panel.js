@@ -17,7 +17,7 @@ const announce = (text) => (byId("announcer").textContent = text);
 
 /** A job's name that selects it. A barrier's name is only text, as it is on no timeline. */
 function jobLink(job) {
-  const [folder, file] = splitName(names[job]);
+  const [folder, file] = splitName(job);
   const parts = [element("span", { class: "folder" }, folder), element("span", { class: "file" }, file)];
   if (barriers.has(job)) return element("span", { class: "job", title: names[job] }, parts);
   const click = () => {
@@ -63,7 +63,7 @@ function jobDetails(job, moreRows = []) {
 function jobTooltip(job) {
   const some = (edges) => {
     const jobs = neighbours(job, edges);
-    const first = jobs.slice(0, 2).map((other) => splitName(names[other])[1].slice(0, 80)).join(", ");
+    const first = jobs.slice(0, 2).map((other) => splitName(other)[1].slice(0, 80)).join(", ");
     return jobs.length > 2 ? `${first} and ${formatNumber(jobs.length - 2)} more` : first || "nothing";
   };
   const rows = [["Waits for", some(data.dependencies)], ["Needed by", some(dependents)]];

@@ -56,6 +56,15 @@ fn text_leads_with_the_verdict() {
 }
 
 #[test]
+fn a_verdict_that_rests_on_estimates_says_so() {
+    let file = tempfile::NamedTempFile::with_suffix(".dot").unwrap();
+    fs::write(&file, "digraph { a -> b }").unwrap();
+    let verdict = |input| json("analyze", input)["verdict"]["text"].to_string();
+    assert!(verdict(file.path()).contains("only estimates"));
+    assert!(!verdict(SMALL.as_ref()).contains("estimates"));
+}
+
+#[test]
 fn text_fits_the_screen_it_is_given_and_keeps_the_main_sections() {
     for input in [CAPNPROTO, NAMES, "builds/cargo-tokei.toml"] {
         let graph = Reader::new().read(fixture(input)).unwrap().graph;
