@@ -43,14 +43,13 @@ pub use discover::Discovery;
 pub use error::Error;
 use live::LiveGraph;
 use outlook::Outlook;
-pub(crate) use priority::steady_ranks;
 use priority::{Order, Upkeep};
 use ready::Ready;
 pub use state::State;
 use state::{Job, Tally};
 
 use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::{Schedule, verify};
+use crate::schedule::{Priority, Schedule, verify};
 use crate::solve::Solver;
 
 /// How closely a [`Dispatcher`] keeps to its plan.
@@ -91,8 +90,14 @@ impl Dispatcher {
     /// A [`Mode::Greedy`] dispatcher, after a brief search for a plan on the calling thread.
     pub fn new(graph: impl Into<Arc<Graph>>, workers: NonZeroUsize) -> Self {
         let graph = graph.into();
+        if priority::trials(&graph).is_none() {
+            // It would take the longest path whatever the search found.
+            let ranks = Priority::LongestPath.ranks(&graph);
+            return Self::start(graph, workers, (Order::Steady, ranks));
+        }
         let plan = brief_search(workers).solve(&graph);
-        Self::start(graph, plan.schedule(), Mode::Greedy)
+        let order = Order::planned(&graph, plan.schedule(), Mode::Greedy);
+        Self::start(graph, workers, order)
     }
 
     /// A dispatcher for a schedule of `graph`, such as a [`Plan`](crate::Plan)'s, on its workers.
@@ -104,19 +109,21 @@ impl Dispatcher {
         mode: Mode,
     ) -> Result<Self, Error> {
         let graph = graph.into();
-        match verify(&graph, schedule.workers(), schedule.slots()).into_iter().next() {
-            Some(fault) => Err(Error::WrongSchedule(fault)),
-            None => Ok(Self::start(graph, schedule, mode)),
+        if let Some(fault) = verify(&graph, schedule.workers(), schedule.slots()).into_iter().next()
+        {
+            return Err(Error::WrongSchedule(fault));
         }
+        let order = Order::planned(&graph, schedule, mode);
+        Ok(Self::start(graph, schedule.workers(), order))
     }
 
-    fn start(graph: Arc<Graph>, schedule: &Schedule, mode: Mode) -> Self {
-        let (order, ranks) = Order::planned(&graph, schedule, mode);
+    fn start(graph: Arc<Graph>, workers: NonZeroUsize, (order, ranks): (Order, Vec<u32>)) -> Self {
+        let is_strict = matches!(order, Order::Strict(_));
         let tails = graph.tails(graph.costs());
         let job = |node: JobId| {
             let cost = graph.cost(node);
             // A plan gives a job of cost 0 no place in its pool, so to wait for one would lag it.
-            let pool = graph.pool(node).filter(|_| mode == Mode::Greedy || cost > Micros::ZERO);
+            let pool = graph.pool(node).filter(|_| !is_strict || cost > Micros::ZERO);
             Job {
                 tail: tails[node.index()],
                 rank: ranks[node.index()].into(),
@@ -128,7 +135,7 @@ impl Dispatcher {
         let jobs: Vec<Job> = graph.nodes().map(job).collect();
         let mut dispatcher = Self {
             tally: Tally::new(graph.job_count()),
-            workers: schedule.workers(),
+            workers,
             ready: Ready::new(graph.pools()),
             running: Vec::new(),
             order,

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Dispatcher, Job, Mode, State};
 use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::{Schedule, Simulator, ranks_by};
+use crate::schedule::{Priority, Schedule, Simulator, ranks_by, varied_costs};
 
 /// Where ranks come from.
 #[derive(Clone, Debug)]
@@ -28,10 +28,8 @@ impl Order {
         if mode == Mode::Greedy {
             return (Self::Steady, steady_ranks(graph, schedule));
         }
-        let mut ranks = vec![0; graph.node_count()];
-        (0..).zip(schedule.slots()).for_each(|(rank, slot)| ranks[slot.job.index()] = rank);
         let timed = schedule.slots().iter().filter(|slot| slot.start < slot.end);
-        (Self::Strict(timed.rev().map(|slot| slot.job).collect()), ranks)
+        (Self::Strict(timed.rev().map(|slot| slot.job).collect()), schedule.ranks(graph))
     }
 
     /// Whether the best ready job may start.
@@ -42,39 +40,30 @@ impl Order {
     }
 }
 
-/// Ranks for a greedy tool, lowest first, with every node after its dependencies.
+/// Ranks for greedy dispatch, lowest first.
 ///
 /// The order of a good plan packs its exact costs well but may be brittle, while the longest path
 /// is sturdy but blind to packing. This simulates both, and blends of them, on costs that are off
 /// by about 10%, and takes the one that is shortest on average.
-pub(crate) fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u32> {
+pub(super) fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u32> {
     /// The plan's share in each candidate, in quarters. The first wins ties.
     const QUARTERS: [u64; 5] = [0, 1, 2, 3, 4];
-    /// Nodes and edges that the trials of one candidate may visit.
-    const EFFORT: usize = 400_000;
-    const MOST_TRIALS: usize = 64;
+    /// Spread evenly this far, costs have a standard deviation of 10%.
+    const REACH: f64 = 0.173;
 
-    let tails = graph.tails(graph.costs());
-    let lead = leads(graph, schedule);
-    let mut position = vec![0u32; graph.node_count()];
-    (0..).zip(graph.topological_order()).for_each(|(at, node)| position[node.index()] = at);
+    let Some(trials) = trials(graph) else { return Priority::LongestPath.ranks(graph) };
+    let (tails, leads) = (graph.tails(graph.costs()), leads(graph, schedule));
     let ranks = |quarters: u64| {
         ranks_by(graph, |node| {
-            let (tail, lead) = (tails[node.index()], lead[node.index()]);
-            let urgency = quarters * lead.0 + (4 - quarters) * tail.0;
-            (Reverse(urgency), Reverse(tail), position[node.index()])
+            let (tail, lead) = (tails[node.index()], leads[node.index()]);
+            Reverse((quarters * lead.0 + (4 - quarters) * tail.0, tail))
         })
     };
-    let size = graph.node_count() + graph.dependency_count();
-    let trials = (EFFORT / size.max(1)).min(MOST_TRIALS);
-    if trials < 2 {
-        return ranks(0);
-    }
     let mut simulator = Simulator::new(graph);
     let mut rng = fastrand::Rng::with_seed(0);
     let mut candidates = QUARTERS.map(|quarters| (Micros::ZERO, ranks(quarters)));
     for _ in 0..trials {
-        let costs: Vec<Micros> = graph.costs().iter().map(|&cost| vary(cost, &mut rng)).collect();
+        let costs = varied_costs(graph, REACH, &mut rng);
         for (total, ranks) in &mut candidates {
             *total += simulator.run(schedule.workers(), &costs, ranks);
         }
@@ -82,23 +71,22 @@ pub(crate) fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u32> {
     candidates.into_iter().min_by_key(|(total, _)| *total).unwrap_or_default().1
 }
 
-/// How long before the schedule's end each node starts. A barrier starts as late as it can.
+/// How often to simulate each candidate; `None` if the graph is too large to compare any.
+pub(super) fn trials(graph: &Graph) -> Option<usize> {
+    /// Nodes and edges that the trials of one candidate may visit.
+    const EFFORT: usize = 400_000;
+    const MOST: usize = 64;
+    let trials = EFFORT / (graph.node_count() + graph.dependency_count()).max(1);
+    (trials >= 2).then_some(trials.min(MOST))
+}
+
+/// How long before the schedule's end each job starts.
 fn leads(graph: &Graph, schedule: &Schedule) -> Vec<Micros> {
     let mut leads = vec![Micros::ZERO; graph.node_count()];
     for slot in schedule.slots() {
         leads[slot.job.index()] = schedule.makespan() - slot.start;
     }
-    for &node in graph.topological_order().iter().rev().filter(|&&node| graph.is_barrier(node)) {
-        let later = graph.dependents(node).iter().map(|later| leads[later.index()]);
-        leads[node.index()] = later.max().unwrap_or_default();
-    }
     leads
-}
-
-/// Spreads a cost evenly, with a standard deviation of 10%.
-fn vary(cost: Micros, rng: &mut fastrand::Rng) -> Micros {
-    let reach = cost.0 * 173 / 1000;
-    Micros(rng.u64(cost.0 - reach..=cost.0 + reach))
 }
 
 pub(super) fn rank_of_tail(tail: Micros) -> u64 {

@@ -2,6 +2,7 @@
 
 mod ready;
 mod simulate;
+mod trial;
 mod verify;
 
 use std::cmp::Reverse;
@@ -10,6 +11,7 @@ use std::num::NonZeroUsize;
 
 pub use simulate::{Priority, simulate};
 pub(crate) use simulate::{Simulator, ranks_by};
+pub(crate) use trial::varied_costs;
 pub use verify::{Fault, verify};
 
 use crate::graph::{Graph, JobId, Micros};

@@ -26,7 +26,7 @@ use request::Request;
 
 /// The newest version of the protocol. Adding a request or a field does not raise it.
 const VERSION: u64 = 1;
-/// The longest request, its line feed not counted. About 400,000 jobs fit.
+/// The longest request, its line feed not counted.
 const LINE_BYTES: usize = 64 << 20;
 
 /// Answers each line of `input` with one line, flushed, until the input ends.

@@ -1,5 +1,8 @@
 //! Single situations: what the errors say, and the shapes that could be slow.
 
+use std::sync::Mutex;
+use std::thread;
+
 use crate::dispatch::{Dispatcher, Error, Mode, State};
 use crate::graph::sample::{self, workers};
 use crate::{Graph, GraphBuilder, JobId, Micros, Priority, simulate};
@@ -109,4 +112,24 @@ fn a_long_chain_of_barriers_passes_at_once() {
     let mut build = Dispatcher::new(graph.build().unwrap(), workers(1));
     assert_eq!(drain(&mut build), [0]);
     assert_eq!((build.state(last), build.count(State::Finished)), (State::Finished, 1));
+}
+
+#[test]
+fn a_graph_too_large_to_simulate_goes_by_the_longest_path() {
+    let costs: Vec<u64> = (1..=200_001).collect();
+    let mut build = Dispatcher::new(sample::graph(&costs, &[(0, 200_000)]), workers(2));
+    assert_eq!([build.next_job(NOW), build.next_job(NOW)], [0, 199_999].map(|at| Some(JobId(at))));
+}
+
+#[test]
+fn workers_can_share_one_behind_a_mutex() {
+    let build = Mutex::new(Dispatcher::new(sample::graph(&[1; 100], &[]), workers(4)));
+    let work = || {
+        let next = || build.lock().unwrap().next_job(NOW);
+        while let Some(job) = next() {
+            build.lock().unwrap().finished(job, NOW).unwrap();
+        }
+    };
+    thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(work)));
+    assert_eq!(build.into_inner().unwrap().count(State::Finished), 100);
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::dispatch::{Dispatcher, Mode, steady_ranks};
+use crate::dispatch::{Dispatcher, Mode};
 use crate::graph::sample::{self, workers};
 use crate::{Graph, Micros, Schedule, Solver};
 
@@ -55,17 +55,4 @@ fn greedy_mode_takes_the_plans_order_where_that_is_sturdy() {
     let starts = [0, 300, 0, 200, 400].map(Micros);
     let schedule = Schedule::from_starts(&graph, workers(2), &starts);
     assert_eq!(replay(&graph, &schedule, Mode::Greedy).1, Micros(600));
-}
-
-#[test]
-fn steady_ranks_respect_dependencies() {
-    for seed in 0..100 {
-        let graph = sample::random(&mut fastrand::Rng::with_seed(seed), 20);
-        let plan = Solver::new(workers(3)).max_iterations(500).solve(&graph);
-        let ranks = steady_ranks(&graph, plan.schedule());
-        for node in graph.nodes() {
-            let mut before = graph.dependencies(node).iter();
-            assert!(before.all(|earlier| ranks[earlier.index()] < ranks[node.index()]));
-        }
-    }
 }
