@@ -5,13 +5,14 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::scope::{RuleId, ScopeId, Scopes};
 use crate::graph::Names;
 use crate::read::Origin;
 
 /// A file or phony name, numbered from 0 in order of first mention.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct PathId(pub(super) u32);
 
 impl PathId {
@@ -44,16 +45,19 @@ impl List {
 }
 
 /// One `build` statement.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Statement {
     pub(crate) rule: RuleId,
+    #[serde(skip)]
     pub(crate) scope: ScopeId,
     /// Its own variables, in the table of [`Scopes`].
+    #[serde(skip)]
     pub(super) bindings: Range<u32>,
     /// Where each [`List`] starts in [`Manifest::lists`], and where the last ends.
     pub(super) bounds: [u32; 7],
     pub(crate) pool: Option<u32>,
     pub(crate) dyndep: Option<PathId>,
+    #[serde(skip)]
     pub(super) origin: Origin,
 }
 
@@ -72,19 +76,29 @@ pub(crate) struct Discovered {
 }
 
 /// Statements are known by their position in `statements`, which is manifest order.
-#[derive(Debug, Default)]
+///
+/// It serialises as an outline, for the wrapper's cache: the graph, without variables or origins.
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     /// The top file, then the included ones, by [`Origin::file`].
-    pub(crate) files: Vec<PathBuf>,
+    #[serde(skip)]
+    pub(super) files: Vec<PathBuf>,
     pub(crate) statements: Vec<Statement>,
+    #[serde(skip)]
     pub(crate) scopes: Scopes,
     pub(crate) defaults: Vec<PathId>,
+    pub(super) builddir: String,
+    /// By [`RuleId`].
+    pub(super) rule_names: Vec<String>,
+    #[serde(with = "as_list")]
     pub(super) paths: Names,
     pub(super) producers: Vec<Option<u32>>,
     pub(super) lists: Vec<PathId>,
+    #[serde(with = "as_list")]
     pub(super) pool_names: Names,
     /// `None` where the depth is 0, which sets no limit.
     pub(super) pool_depths: Vec<Option<NonZeroUsize>>,
+    #[serde(skip)]
     pub(super) discovered: FxHashMap<usize, Discovered>,
 }
 
@@ -136,9 +150,13 @@ impl Manifest {
         self.path(self.outputs(statement)[0])
     }
 
+    pub(crate) fn rule_name(&self, statement: &Statement) -> &str {
+        &self.rule_names[statement.rule.index()]
+    }
+
     /// Its rule's name, less the target's: CMake writes `C_COMPILER__app_Release` for each.
     pub(crate) fn kind(&self, statement: &Statement) -> &str {
-        let rule = self.scopes.rule_name(statement.rule);
+        let rule = self.rule_name(statement);
         let general = rule.split_once("__").map(|(general, _)| general);
         let from_cmake = |name: &&str| {
             ["_COMPILER", "_LINKER", "_SCAN", "_DYNDEP", "_PREPROCESS"]
@@ -198,6 +216,22 @@ impl Manifest {
 
     /// Where ninja keeps this file of its own, such as `.ninja_log`, seen from the build folder.
     pub(crate) fn state_file(&self, name: &str) -> PathBuf {
-        PathBuf::from(self.scopes.global("builddir")).join(name)
+        PathBuf::from(&self.builddir).join(name)
+    }
+}
+
+mod as_list {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::graph::Names;
+
+    pub(super) fn serialize<S: Serializer>(names: &Names, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_seq((0..names.len()).map(|index| names.get(index)))
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Names, D::Error> {
+        let mut names = Names::default();
+        Vec::<&str>::deserialize(from)?.into_iter().for_each(|name| _ = names.intern(name));
+        Ok(names)
     }
 }

@@ -88,7 +88,10 @@ pub(crate) fn parse(
             None => drop(stack.pop()),
         }
     }
-    Ok(parser.manifest)
+    let mut manifest = parser.manifest;
+    manifest.builddir = manifest.scopes.global("builddir").to_owned();
+    manifest.rule_names = manifest.scopes.rule_names().map(str::to_owned).collect();
+    Ok(manifest)
 }
 
 fn check_nesting<'a>(

@@ -53,15 +53,19 @@ impl Variable {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct RuleId(u32);
 
 impl RuleId {
     pub(super) const PHONY: Self = Self(0);
+
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 /// The top file with what it includes, or one `subninja`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct ScopeId(u32);
 
 impl ScopeId {
@@ -197,10 +201,6 @@ impl Scopes {
         self.rules.iter().map(|rule| self.names.get(rule.name as usize))
     }
 
-    pub(crate) fn rule_name(&self, rule: RuleId) -> &str {
-        self.names.get(self.rules[rule.0 as usize].name as usize)
-    }
-
     pub(crate) fn name(&self, variable: Variable) -> &str {
         self.names.get(variable.0 as usize)
     }
@@ -265,7 +265,7 @@ impl Scopes {
         key: Variable,
         mut emit: impl FnMut(Fragment<'_>) -> usize,
     ) -> Result<usize, String> {
-        let rule = &self.rules[statement.rule.0 as usize];
+        let rule = &self.rules[statement.rule.index()];
         // Ninja's quirk: for a statement with no variables of its own, those of its file stand
         // in, and so outrank the rule's.
         let file = &self.scopes[statement.scope.0 as usize].variables;

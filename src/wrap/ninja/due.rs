@@ -5,8 +5,8 @@
 
 use super::folder::{Folder, Mtime};
 use super::headers::{DepsLog, depfile_inputs};
-use super::release::Release;
-use crate::read::ninja::{List, Log, Manifest, PathId, Variable, canonical};
+use super::outline::{Report, Terms};
+use crate::read::ninja::{List, Log, Manifest, PathId, canonical};
 
 /// What ninja will do about a statement. Each state outranks those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,13 +50,12 @@ struct Frame {
 pub(super) struct Scan<'a> {
     manifest: &'a mut Manifest,
     folder: &'a Folder<'a>,
-    release: &'a Release,
+    terms: &'a [Terms],
     log: Option<&'a Log>,
     deps: DepsLog,
     paths: Vec<Option<Seen>>,
     /// The inputs of the statements being visited.
     inputs: Vec<PathId>,
-    text: String,
     due: Due,
 }
 
@@ -65,8 +64,8 @@ impl<'a> Scan<'a> {
     pub(super) fn new(
         manifest: &'a mut Manifest,
         folder: &'a Folder<'a>,
-        release: &'a Release,
-        log: &'a Log,
+        terms: &'a [Terms],
+        log: Option<&'a Log>,
         deps: DepsLog,
         likely: impl Iterator<Item = (PathId, Mtime)>,
     ) -> Self {
@@ -75,18 +74,7 @@ impl<'a> Scan<'a> {
             paths[path.index()] = Some(Seen { mtime, state: State::Unseen });
         }
         let due = Due { states: vec![State::Unseen; manifest.statements.len()], reported: vec![] };
-        let log = Some(log).filter(|log| release.keeps_log(log.version));
-        Self {
-            manifest,
-            folder,
-            release,
-            log,
-            deps,
-            paths,
-            inputs: vec![],
-            text: String::new(),
-            due,
-        }
+        Self { manifest, folder, terms, log, deps, paths, inputs: Vec::new(), due }
     }
 
     /// The work for these targets and their validations, and the state of the statement that
@@ -150,32 +138,21 @@ impl<'a> Scan<'a> {
 
     /// Whether they could be had, or none were expected.
     fn add_reported_inputs(&mut self, index: usize) -> bool {
-        if self.is_set(index, Variable::DEPS) {
-            let output = self.manifest.outputs(&self.manifest.statements[index])[0];
-            let mtime = self.seen(output).mtime;
-            let listed = self.deps.get(output).filter(|&(noted, _)| mtime <= Some(noted));
-            return listed.map(|(_, inputs)| self.inputs.extend(inputs)).is_some();
-        } else if !self.is_set(index, Variable::DEPFILE) {
-            return true;
-        }
-        let depfile = self.folder.bytes(&self.text);
+        let depfile = match &self.terms[index].report {
+            Report::Nowhere => return true,
+            Report::Depfile(name) => self.folder.bytes(name),
+            Report::DepsLog => {
+                let output = self.manifest.outputs(&self.manifest.statements[index])[0];
+                let mtime = self.seen(output).mtime;
+                let listed = self.deps.get(output).filter(|&(noted, _)| mtime <= Some(noted));
+                return listed.map(|(_, inputs)| self.inputs.extend(inputs)).is_some();
+            }
+        };
         depfile_inputs(&String::from_utf8_lossy(&depfile), |input| {
             self.inputs.push(self.manifest.intern(&canonical(input)));
         });
         self.paths.resize(self.manifest.paths().len(), None);
         !depfile.is_empty()
-    }
-
-    /// Leaves the value in `text`.
-    fn is_set(&mut self, index: usize, key: Variable) -> bool {
-        self.text.clear();
-        self.append(index, key);
-        !self.text.is_empty()
-    }
-
-    /// A value that cannot be expanded is cut short, and ninja will say why.
-    fn append(&mut self, index: usize, key: Variable) {
-        let _ = self.manifest.expand(&self.manifest.statements[index], key, &mut self.text);
     }
 
     fn seen(&mut self, path: PathId) -> &mut Seen {
@@ -212,15 +189,14 @@ impl<'a> Scan<'a> {
         // The outputs borrow the inputs' place, which is free now.
         self.inputs.truncate(frame.first);
         self.inputs.extend(self.manifest.outputs(statement).iter().chain(&discovered.outputs));
-        let restat = !is_phony && (discovered.restat || self.is_set(index, Variable::RESTAT));
-        let mut hash = None;
+        let restat = !is_phony && (discovered.restat || self.terms[index].restat);
         for at in frame.first..self.inputs.len() {
             let output = self.inputs[at];
             let is_missing = self.seen(output).mtime.is_none();
             let is_stale = match is_phony {
                 true => is_missing && !has_inputs,
                 false if state == State::Certain || is_missing => true,
-                false => self.is_stale(index, output, newest, restat, &mut hash),
+                false => self.is_stale(index, output, newest, restat),
             };
             state = if is_stale { State::Certain } else { state };
         }
@@ -246,7 +222,6 @@ impl<'a> Scan<'a> {
         output: PathId,
         newest_input: Mtime,
         restat: bool,
-        hash: &mut Option<u64>,
     ) -> bool {
         let entry = self.log.and_then(|log| log.get(self.manifest.path(output)));
         if entry.is_some_and(|entry| Some(entry.mtime) < newest_input)
@@ -254,19 +229,7 @@ impl<'a> Scan<'a> {
         {
             return true;
         }
-        let is_logged = entry.is_some_and(|entry| {
-            entry.command_hash == *hash.get_or_insert_with(|| self.command_hash(index))
-        });
-        !is_logged && !self.is_set(index, Variable::GENERATOR)
-    }
-
-    fn command_hash(&mut self, index: usize) -> u64 {
-        const JOINER: &str = ";rspfile=";
-        self.is_set(index, Variable::COMMAND);
-        let command = self.text.len();
-        self.text.push_str(JOINER);
-        self.append(index, Variable::RSPFILE_CONTENT);
-        let has_response_file = self.text.len() > command + JOINER.len();
-        self.release.hash(if has_response_file { &self.text } else { &self.text[..command] })
+        let Terms { command_hash, generator, .. } = self.terms[index];
+        !generator && entry.is_none_or(|entry| entry.command_hash != command_hash)
     }
 }

@@ -62,7 +62,7 @@ fn write_rule(
     if statement.is_phony() {
         return Ok("phony".to_owned());
     }
-    let name = format!("{}.{number}", manifest.scopes.rule_name(statement.rule));
+    let name = format!("{}.{number}", manifest.rule_name(statement));
     out.raw(&format!("rule {name}\n"))?;
     // Ninja settles these two while it reads, so each statement gets the value it had then.
     let keys =

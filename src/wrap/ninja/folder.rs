@@ -7,7 +7,7 @@ use std::{io, thread};
 
 use rustix::fs::{AtFlags, statat};
 
-use crate::read::ninja::{Log, Manifest, PathId, parse};
+use crate::read::ninja::{Log, Manifest, PathId};
 use crate::read::{Error, limits};
 
 /// A file's time in nanoseconds, or `None` if it is missing.
@@ -21,11 +21,6 @@ pub(super) struct Folder<'a> {
 impl<'a> Folder<'a> {
     pub(super) fn open(path: &'a Path) -> io::Result<Self> {
         Ok(Self { path, handle: File::open(path.join("."))? })
-    }
-
-    pub(super) fn manifest(&self, name: &str) -> Result<Manifest, Error> {
-        let file = self.path.join(name);
-        parse(self.path, &file, &exact_text(&file)?, &mut exact_text)
     }
 
     /// A log that cannot be read is empty, which makes everything due.

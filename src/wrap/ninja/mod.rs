@@ -10,6 +10,7 @@ mod flat;
 mod folder;
 mod headers;
 mod ladder;
+mod outline;
 mod project;
 mod release;
 mod side;
@@ -20,14 +21,15 @@ mod work;
 use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitCode, Stdio};
-use std::{env, fmt, io, thread};
+use std::{env, fmt, io};
 
 use signal_hook::iterator::Signals;
 
 use self::arguments::{Arguments, Unsteered};
 use self::due::State;
 use self::folder::{Folder, Mtime};
-use self::project::{Project, joined};
+use self::outline::Source;
+use self::project::Project;
 use self::release::Release;
 use self::side::Side;
 use self::work::Choice;
@@ -91,13 +93,9 @@ struct Session<'a> {
 impl Session<'_> {
     /// Builds, or brings the manifest up to date and returns `None`.
     fn attempt(&mut self) -> Option<ExitCode> {
-        let (release, manifest) = thread::scope(|scope| {
-            let release = scope.spawn(|| self.release());
-            let manifest = self.folder.manifest(&self.arguments.manifest);
-            (joined(release), manifest)
-        });
-        let project = match manifest {
-            Ok(manifest) => Project::survey(manifest, &self.folder, self.arguments, &release),
+        let release = self.release();
+        let project = match self.source(&release).outline(&self.store) {
+            Ok(outline) => Project::survey(outline, &self.folder, self.arguments, &release),
             Err(error) => return Some(self.fall_back(error)),
         };
         log::debug!("{} jobs are due after {:?}", project.due_count(), self.call.started.elapsed());
@@ -123,6 +121,10 @@ impl Session<'_> {
 
     fn release(&self) -> Release {
         Release::new(&output_of(self.call.command().arg("--version")).unwrap_or_default())
+    }
+
+    fn source<'s>(&'s self, release: &'s Release) -> Source<'s> {
+        Source { folder: &self.folder, name: &self.arguments.manifest, release }
     }
 
     /// `Err` is the exit code of a build that was left to plain ninja.
@@ -189,10 +191,13 @@ impl Session<'_> {
         order: &[usize],
     ) -> io::Result<(Side, Vec<String>)> {
         let state_folder = self.store.state_folder()?;
+        let whole = project.cached.map(|sum| self.source(release).confirm(sum, &self.store));
+        let whole = whole.transpose().map_err(io::Error::other)?;
         if release.priority() == Some(Priority::Depth) {
             ladder::write(project, self.arguments, order, &state_folder)
         } else {
-            let side = flat::write(&project.manifest, order, &state_folder)?;
+            let side =
+                flat::write(whole.as_ref().unwrap_or(&project.manifest), order, &state_folder)?;
             Ok((side, self.arguments.targets.clone()))
         }
     }

@@ -6,11 +6,14 @@ use super::arguments::Arguments;
 use super::due::{Due, Scan, State};
 use super::folder::{Folder, exact_text};
 use super::headers::DepsLog;
+use super::outline::Outline;
 use super::release::Release;
 use crate::read::ninja::{List, Log, Manifest, PathId, canonical};
 
 pub(super) struct Project {
     pub(super) manifest: Manifest,
+    /// As in [`Outline`].
+    pub(super) cached: Option<u64>,
     pub(super) log: Log,
     /// What is asked for, or the name of a target that the manifest does not have.
     pub(super) targets: Result<Vec<PathId>, String>,
@@ -24,7 +27,7 @@ pub(super) struct Project {
 
 impl Project {
     pub(super) fn survey(
-        mut manifest: Manifest,
+        Outline { mut manifest, terms, cached, .. }: Outline,
         folder: &Folder<'_>,
         arguments: &Arguments,
         release: &Release,
@@ -46,10 +49,11 @@ impl Project {
         });
         manifest.load_dyndeps(folder.path, &mut exact_text);
         let deps = DepsLog::new(deps, &mut manifest);
-        let scan =
-            Scan::new(&mut manifest, folder, release, &log, deps, paths.into_iter().zip(mtimes));
+        let kept_log = Some(&log).filter(|log| release.keeps_log(log.version));
+        let times = paths.into_iter().zip(mtimes);
+        let scan = Scan::new(&mut manifest, folder, &terms, kept_log, deps, times);
         let (due, regeneration) = scan.run(roots, own_path);
-        Self { manifest, log, targets, declared, due, regeneration }
+        Self { manifest, cached, log, targets, declared, due, regeneration }
     }
 
     /// How many commands are expected to run.
@@ -64,7 +68,7 @@ impl Project {
     }
 }
 
-pub(super) fn joined<T>(thread: ScopedJoinHandle<'_, T>) -> T {
+fn joined<T>(thread: ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 

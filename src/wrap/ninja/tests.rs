@@ -21,6 +21,11 @@ fn ninja(release: &str, folder: &Path, arguments: &[&str]) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
+fn outline(folder: &Folder<'_>, name: &str, version: &str) -> outline::Outline {
+    let source = Source { folder, name, release: &Release::new(version) };
+    source.outline(&Store::new(folder.path, None)).unwrap()
+}
+
 fn pick<'a>(rng: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[rng.usize(..choices.len())]
 }
@@ -74,7 +79,7 @@ fn a_flat_manifest_and_our_own_expansion_give_ninjas_commands() {
     for seed in 0..40 {
         let (mut rng, scratch) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         write_tangle(&mut rng, scratch.path());
-        let manifest = Folder::open(scratch.path()).unwrap().manifest("0.ninja").unwrap();
+        let manifest = outline(&Folder::open(scratch.path()).unwrap(), "0.ninja", "1.11").manifest;
         let mut order: Vec<usize> = (0..manifest.statements.len()).collect();
         rng.shuffle(&mut order);
         let state_folder = Store::new(scratch.path(), None).state_folder().unwrap();
@@ -159,7 +164,7 @@ fn the_work_found_due_is_what_a_dry_run_lists() {
                 _ => drop(fs::remove_file(path.join(format!("o{}", rng.usize(..14))))),
             }
             let (folder, arguments) = (Folder::open(path).unwrap(), Arguments::parse(&[], false));
-            let manifest = folder.manifest("build.ninja").unwrap();
+            let manifest = outline(&folder, "build.ninja", version);
             let project =
                 Project::survey(manifest, &folder, &arguments.unwrap(), &Release::new(version));
             let found: BTreeSet<_> =
@@ -171,4 +176,34 @@ fn the_work_found_due_is_what_a_dry_run_lists() {
         }
     }
     assert!(partial > 30, "only {partial} partial rebuilds");
+}
+
+#[test]
+fn a_cached_outline_serves_until_a_file_or_ninja_changes_or_it_is_damaged() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (path, folder) = (scratch.path(), Folder::open(scratch.path()).unwrap());
+    let jobs: String = (0..600).map(|job| format!("build o{job}: r\n")).collect();
+    fs::write(path.join("build.ninja"), format!("builddir = b\ninclude rule\n{jobs}")).unwrap();
+    fs::write(path.join("rule"), "rule r\n  command = one $out\n").unwrap();
+    let load = |version| outline(&folder, "build.ninja", version);
+    let facts = |of: &outline::Outline| {
+        let (manifest, last) = (&of.manifest, &of.manifest.statements[599]);
+        let names = [manifest.name(last), manifest.kind(last)].join(" ");
+        (names, manifest.state_file("log"), of.terms[599].command_hash)
+    };
+    let (read, cached) = (load("1.11"), load("1.11"));
+    assert!(read.cached.is_none() && cached.cached.is_some());
+    assert_eq!(facts(&read), facts(&cached));
+    assert!(load("1.13").cached.is_none());
+
+    fs::write(path.join("rule"), "rule r\n  command = other $out\n").unwrap();
+    assert!(load("1.13").cached.is_none() && load("1.13").cached.is_some());
+    for file in fs::read_dir(path.join(".buildspan")).unwrap() {
+        let file = file.unwrap().path();
+        let mut bytes = fs::read(&file).unwrap();
+        let middle = bytes.len() / 2;
+        bytes[middle] ^= 1;
+        fs::write(file, bytes).unwrap();
+    }
+    assert!(load("1.13").cached.is_none());
 }
