@@ -4,4 +4,5 @@
 mod cargo;
 mod commands;
 mod common;
+mod ninja;
 mod plugin;
