@@ -1,5 +1,6 @@
 //! From a draft to a graph: direction, cost files, targets, estimates and cycles.
 
+use super::lookup::Lookup;
 use super::suggest::did_you_mean;
 use super::{Build, Draft, Error, Format, Measured, Node, Origin, Reader, costs};
 use crate::graph::Adjacency;
@@ -33,35 +34,6 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
     let measured = measured.collect();
     let Draft { workers, warnings, notes, .. } = draft;
     Ok(Build { graph, format, workers, measured, warnings, notes })
-}
-
-/// Finds the nodes that answer to a name or an alias.
-pub(super) struct Lookup<'a> {
-    draft: &'a Draft,
-    aliases: Adjacency<Node>,
-}
-
-impl<'a> Lookup<'a> {
-    pub(super) fn new(draft: &'a Draft) -> Self {
-        let pairs = draft.aliases.iter().map(|&(alias, node)| (alias as usize, node));
-        Self { draft, aliases: Adjacency::new(draft.alias_names.len(), pairs) }
-    }
-
-    /// Tries the name as given, then as the same path written plainly.
-    pub(super) fn nodes(&self, name: &str) -> Vec<Node> {
-        let found = self.exactly(name);
-        if found.is_empty() {
-            self.exactly(name.replace('\\', "/").trim_start_matches("./"))
-        } else {
-            found
-        }
-    }
-
-    fn exactly(&self, name: &str) -> Vec<Node> {
-        let alias = self.draft.alias_names.find(name);
-        let others = alias.map_or(&[][..], |alias| self.aliases.row(alias as usize));
-        self.draft.find(name).into_iter().chain(others.iter().copied()).collect()
-    }
 }
 
 /// Marks what the targets need.

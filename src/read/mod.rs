@@ -20,6 +20,7 @@ mod finish;
 mod format;
 pub(crate) mod history;
 pub(crate) mod limits;
+mod lookup;
 mod manifest;
 pub(crate) mod ninja;
 pub(crate) mod plan;

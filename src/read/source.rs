@@ -50,7 +50,11 @@ impl Source {
         if bytes.len() as u64 > limits::FILE_BYTES {
             return Err(too_large(path));
         }
-        let bytes = form.to_utf8(bytes).map_err(|error| error.in_file(path))?;
+        let mut bytes = form.to_utf8(bytes).map_err(|error| error.in_file(path))?;
+        // Older Mac programs end lines with a carriage return alone.
+        if memchr::memchr(b'\n', &bytes).is_none() {
+            bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        }
         Ok(Self { path: path.to_owned(), bytes, code_page: None })
     }
 
@@ -79,9 +83,11 @@ impl Source {
         let fault = |message: String| {
             Error::new(message).at(&self.bytes, valid..valid + 1).in_file(&self.path)
         };
-        if self.code_page.is_none() && !self.bytes[..valid].is_ascii() {
+        let is_mixed = || self.bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+        if self.code_page.is_none() && is_mixed() {
             let help = "save it as UTF-8, or name its code page with --encoding".to_owned();
-            return Err(fault("the text is UTF-8 only up to here".into()).with_help(help));
+            return Err(fault("this byte is not UTF-8, unlike other parts of the file".into())
+                .with_help(help));
         }
         let encoding = self.code_page.unwrap_or(WINDOWS_1252);
         let text = encoding.decode_without_bom_handling_and_without_replacement(&self.bytes);

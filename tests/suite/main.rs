@@ -6,3 +6,4 @@ mod commands;
 mod common;
 mod ninja;
 mod plugin;
+mod read;

@@ -7,7 +7,7 @@ mod table;
 
 use std::path::Path;
 
-use super::finish::Lookup;
+use super::lookup::Lookup;
 use super::suggest::did_you_mean;
 use super::{Draft, Error, Node, Source, format, history, ninja};
 use crate::Micros;
@@ -106,6 +106,7 @@ fn read(source: &Source, lookup: &Lookup<'_>) -> Result<Costs, Error> {
 fn none_matched(names: &[&str], warnings: &[String], draft: &Draft) -> Error {
     let Some(name) = names.last() else {
         let help = "expected a ninja log, a TOML table of costs, or rows of a name and a cost";
+        let help = warnings.last().map_or(help, String::as_str);
         return Error::new("this file holds no costs").with_help(help.to_owned());
     };
     let jobs = draft.nodes().filter(|node| !draft.entries[node.index()].is_barrier);

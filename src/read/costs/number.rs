@@ -8,8 +8,9 @@ const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// How one column writes its numbers.
 pub(super) struct Notation {
-    /// Settles `1,234` and `1.234`; `None` if nothing does.
-    decimal_mark: Option<char>,
+    /// Settles `1,234` and `1.234`: in bare numbers, which the program wrote, and in those with a
+    /// unit, which someone typed.
+    decimal_marks: [Option<char>; 2],
     /// Whether a point is a decimal point when no cell tells.
     point_by_default: bool,
 }
@@ -35,13 +36,26 @@ fn evident_mark(number: &str) -> Option<char> {
 }
 
 impl Notation {
-    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>, delimiter: u8) -> Self {
-        let mut marks = cells.filter_map(|cell| evident_mark(split(cell).0));
-        let first = marks.next();
-        let is_mixed = marks.any(|mark| Some(mark) != first);
+    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str> + Clone, delimiter: u8) -> Self {
+        let decimal_marks = [false, true].map(|has_unit| {
+            let numbers = cells.clone().map(split).filter(|it| it.1.is_empty() != has_unit);
+            let mut marks = numbers.filter_map(|(number, _)| evident_mark(number));
+            let first = marks.next();
+            first.filter(|_| marks.all(|mark| Some(mark) == first))
+        });
         // Semicolons separate cells where the comma is the decimal mark.
-        let point_by_default = !is_mixed && delimiter != b';';
-        Self { decimal_mark: first.filter(|_| !is_mixed), point_by_default }
+        let has_comma = cells.clone().any(|cell| cell.contains(','));
+        Self { decimal_marks, point_by_default: delimiter != b';' && !has_comma }
+    }
+
+    /// A cell such as `1.250` among whole numbers, whose point was taken for a decimal point.
+    pub(super) fn doubt<'a>(
+        &self,
+        cells: impl Iterator<Item = &'a str> + Clone,
+    ) -> Option<&'a str> {
+        let mut bare = cells.filter(|cell| !cell.is_empty() && split(cell).1.is_empty());
+        let is_open = self.decimal_marks[0].is_none() && bare.clone().any(|it| !it.contains(MARKS));
+        bare.find(|cell| is_open && cell.contains('.') && evident_mark(cell).is_none())
     }
 
     /// `unit` is asked only for a bare number.
@@ -59,10 +73,10 @@ impl Notation {
     /// The cell with a decimal point and no thousands marks.
     fn plain(&self, cell: &str) -> Result<String, Error> {
         let (number, rest) = split(cell);
-        let default = (self.point_by_default && !number.contains(',')).then_some('.');
+        let usual = self.decimal_marks[usize::from(!rest.is_empty())];
         let decimal = match (number.find(MARKS), evident_mark(number)) {
             (None, _) => '.',
-            (Some(at), evident) => (evident.or(self.decimal_mark).or(default))
+            (Some(at), evident) => (evident.or(usual).or(self.point_by_default.then_some('.')))
                 .ok_or_else(|| cost::ambiguous(cell, char::from(number.as_bytes()[at])))?,
         };
         let (whole, fraction) = number.split_once(decimal).unwrap_or((number, ""));

@@ -153,7 +153,7 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     let Some(first) = rows.iter().position(is_data) else {
         let pairs = rows.iter().filter(|row| (1..row.cells.len()).any(|c| row.has_number(c)));
         let entries = pairs.map(|row| (row.cells[0].clone(), Micros::ZERO));
-        let entries = entries.filter(|(name, _)| !is_job(name)).collect();
+        let entries = entries.filter(|(name, _)| !name.is_empty() && !is_job(name)).collect();
         return Ok(Costs { entries, ..Costs::default() });
     };
     let layout = Layout::find(&rows, first, is_job).map_err(|error| fault(&rows[first], error))?;
@@ -166,7 +166,8 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
 
     let data = &rows[layout.first_row..];
     let jobs = data.iter().filter(|row| is_job(row.cell(layout.names)));
-    let notation = Notation::of(jobs.map(|row| row.cell(layout.costs)), delimiter);
+    let cells: Vec<&str> = jobs.map(|row| row.cell(layout.costs)).collect();
+    let notation = Notation::of(cells.iter().copied(), delimiter);
     let mut costs = Costs::default();
     for row in data.iter().filter(|row| !row.cell(layout.costs).is_empty()) {
         let name = row.cell(layout.names);
@@ -187,7 +188,10 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     let about_unit = titled.map(|unit| {
         format!("bare numbers were read as milliseconds; for {unit}, head them `cost ({unit})`")
     });
-    let warnings = about_unit.into_iter().chain(repeated_name(&costs.entries));
+    let about_point = notation.doubt(cells.iter().copied()).map(|cell| {
+        format!("the point in {cell} was read as a decimal point, not as a thousands mark")
+    });
+    let warnings = about_unit.into_iter().chain(about_point).chain(repeated_name(&costs.entries));
     costs.warnings = warnings.map(|warning| format!("{}: {warning}", path.display())).collect();
     Ok(costs)
 }

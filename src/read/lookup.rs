@@ -1,0 +1,40 @@
+//! Finds the jobs that a name from the command line or a file of costs stands for.
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Draft, Node};
+use crate::graph::Adjacency;
+
+pub(super) struct Lookup<'a> {
+    draft: &'a Draft,
+    aliases: Adjacency<Node>,
+}
+
+impl<'a> Lookup<'a> {
+    pub(super) fn new(draft: &'a Draft) -> Self {
+        let pairs = draft.aliases.iter().map(|&(alias, node)| (alias as usize, node));
+        Self { draft, aliases: Adjacency::new(draft.alias_names.len(), pairs) }
+    }
+
+    /// Tries the name as given, then as other systems would write the same path.
+    pub(super) fn nodes(&self, name: &str) -> Vec<Node> {
+        let found = self.exactly(name);
+        if !found.is_empty() {
+            return found;
+        }
+        let path = name.replace('\\', "/").replace('\u{a0}', " ");
+        let path = path.trim_start_matches("./");
+        if path.is_ascii() {
+            return self.exactly(path);
+        }
+        // macOS stores a letter and its accent apart.
+        let forms: [String; 2] = [path.nfc().collect(), path.nfd().collect()];
+        forms.iter().map(|form| self.exactly(form)).find(|it| !it.is_empty()).unwrap_or_default()
+    }
+
+    fn exactly(&self, name: &str) -> Vec<Node> {
+        let alias = self.draft.alias_names.find(name);
+        let others = alias.map_or(&[][..], |alias| self.aliases.row(alias as usize));
+        self.draft.find(name).into_iter().chain(others.iter().copied()).collect()
+    }
+}

@@ -1,0 +1,69 @@
+//! `buildspan convert`.
+
+use std::fs::{self, File};
+use std::num::NonZeroUsize;
+use std::process::Command;
+
+use buildspan::{GraphBuilder, Micros, write};
+
+use super::check::describe;
+use super::read;
+use crate::common::{buildspan, fixture};
+
+fn stdout(command: &mut Command) -> Vec<u8> {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    output.stdout
+}
+
+#[test]
+fn what_it_writes_plans_the_same_from_stdin() {
+    let folder = tempfile::tempdir().unwrap();
+    let converted = folder.path().join("converted");
+    let plan = ["plan", "--format=json", "--max-iterations=2000"];
+    for (case, input) in [
+        ("formats", &["manifest-v1.toml"][..]),
+        ("cases/ninja-manifest", &[".", "--costs=ninja_log"]),
+        ("cases/cmake-capnproto", &["graph.dot", "--costs=ninja_log"]),
+        ("cases/gradle-tasks", &["graph.dot"]),
+        ("cases/snakemake-dag", &["graph.dot", "--target=3"]),
+    ] {
+        let direct = stdout(buildspan().current_dir(fixture(case)).args(plan).args(input));
+        for format in ["toml", "dot"] {
+            let mut convert = buildspan();
+            convert.current_dir(fixture(case)).arg("convert").args(input);
+            stdout(convert.args(["--format", format, "-o"]).arg(&converted));
+            let again =
+                stdout(buildspan().args(plan).arg("-").stdin(File::open(&converted).unwrap()));
+            assert_eq!(String::from_utf8(again), String::from_utf8(direct.clone()), "{case}");
+        }
+    }
+}
+
+#[test]
+fn any_name_survives_and_graphviz_reads_it() {
+    let long = "é\\".repeat(20_000);
+    let names =
+        [r"a\", r"\N", "\"];x[\"", " a ", "a\nb\r", "&amp;", "<b>", "\x1b[2J\0", "node", &long];
+    let mut builder = GraphBuilder::new();
+    let first = builder.barrier("first").unwrap();
+    for name in names {
+        let job = builder.job(name, Micros(1_001)).unwrap();
+        let pool = builder.pool(name, NonZeroUsize::MIN).unwrap();
+        builder.set_pool(job, pool);
+        builder.set_kind(job, name);
+        builder.depend(job, first);
+    }
+    let graph = builder.build().unwrap();
+    let (mut toml, mut dot) = (Vec::new(), Vec::new());
+    write::graph_toml(&mut toml, &graph, None).unwrap();
+    write::graph_dot(&mut dot, &graph, None).unwrap();
+    for text in [&toml, &dot] {
+        assert!(text.iter().all(|&byte| byte == b'\n' || !byte.is_ascii_control()));
+        assert_eq!(describe(&read(text).unwrap().graph), describe(&graph));
+    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, dot).unwrap();
+    let counts = String::from_utf8(stdout(Command::new("gc").arg(file.path()))).unwrap();
+    assert_eq!(counts.split_whitespace().take(2).collect::<Vec<_>>(), ["11", "10"]);
+}
