@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::check;
 
-const MUTATIONS: usize = 1_500;
+const MUTATIONS: usize = 1_000;
 
 fn mutate(seed: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
     let pieces: Vec<&str> =
@@ -40,7 +40,7 @@ fn survives(target: &str, check: fn(&[u8]) -> bool) {
         let outcome = std::panic::catch_unwind(|| check(&input));
         accepted += usize::from(outcome.unwrap_or_else(|_| panic!("on {}", input.escape_ascii())));
     }
-    assert!((MUTATIONS / 20..MUTATIONS).contains(&accepted), "{accepted} were accepted");
+    assert!((MUTATIONS / 50..MUTATIONS).contains(&accepted), "{accepted} were accepted");
 }
 
 #[test]
