@@ -101,6 +101,7 @@ impl Draft {
     }
 
     fn add(&mut self, name: &str, entry: Entry) -> Result<Node, Error> {
+        let name = if name.is_empty() { "\"\"" } else { name };
         self.name_bytes += name.len();
         if self.entries.len() >= limits::NODES {
             return Err(self.locate(limits::exceeded("jobs", limits::NODES), entry.origin));

@@ -65,7 +65,7 @@ fn find_targets(draft: &Draft, targets: &[String]) -> Result<Vec<Node>, Error> {
             let error = Error::new(format!("unknown target {target:?}")).with_help(help);
             return Err(draft.locate(error, Origin::default()));
         }
-        nodes.extend(found);
+        nodes.extend(found.iter());
     }
     Ok(nodes)
 }

@@ -4,6 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
+use memchr::memmem;
+
 use super::{Error, Source};
 
 /// A kind of input. `FromStr` and `Display` use the names in lower case.
@@ -93,6 +95,9 @@ impl Format {
                     return Some(Self::Toml);
                 }
                 _ if is_setting => {}
+                (b"", [b'<', ..]) => {
+                    return memmem::find(bytes, b"UNIT_DATA").and(Some(Self::Cargo));
+                }
                 (b"", [b'/', b'/' | b'*', ..]) => return Some(Self::Dot),
                 (b"digraph" | b"graph" | b"strict", _) => return Some(Self::Dot),
                 (b"rule" | b"build" | b"pool" | b"include" | b"subninja", [b' ', ..]) => {

@@ -9,6 +9,9 @@ pub(crate) const DEPENDENCIES: usize = 50_000_000;
 /// Dependencies that DOT implies by joining groups of nodes.
 #[cfg(feature = "dot")]
 pub(crate) const IMPLIED_DEPENDENCIES: usize = 10_000_000;
+/// Bytes of attributes that DOT repeats by giving them to many nodes at once.
+#[cfg(feature = "dot")]
+pub(crate) const INHERITED_BYTES: usize = 256 << 20;
 /// Levels of subgraphs, or of included files.
 pub(crate) const NESTING: usize = 1_000;
 /// Bytes in one file.

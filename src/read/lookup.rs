@@ -10,6 +10,24 @@ pub(super) struct Lookup<'a> {
     aliases: Adjacency<Node>,
 }
 
+/// The node of that very name, and those that have it as an alias.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Found<'a>(Option<Node>, &'a [Node]);
+
+impl Found<'_> {
+    pub(super) fn len(self) -> usize {
+        usize::from(self.0.is_some()) + self.1.len()
+    }
+
+    pub(super) fn is_empty(self) -> bool {
+        self.len() == 0
+    }
+
+    pub(super) fn iter(self) -> impl Iterator<Item = Node> {
+        self.0.into_iter().chain(self.1.iter().copied())
+    }
+}
+
 impl<'a> Lookup<'a> {
     pub(super) fn new(draft: &'a Draft) -> Self {
         let pairs = draft.aliases.iter().map(|&(alias, node)| (alias as usize, node));
@@ -17,7 +35,7 @@ impl<'a> Lookup<'a> {
     }
 
     /// Tries the name as given, then as other systems would write the same path.
-    pub(super) fn nodes(&self, name: &str) -> Vec<Node> {
+    pub(super) fn nodes(&self, name: &str) -> Found<'_> {
         let found = self.exactly(name);
         if !found.is_empty() {
             return found;
@@ -32,9 +50,9 @@ impl<'a> Lookup<'a> {
         forms.iter().map(|form| self.exactly(form)).find(|it| !it.is_empty()).unwrap_or_default()
     }
 
-    fn exactly(&self, name: &str) -> Vec<Node> {
+    fn exactly(&self, name: &str) -> Found<'_> {
         let alias = self.draft.alias_names.find(name);
         let others = alias.map_or(&[][..], |alias| self.aliases.row(alias as usize));
-        self.draft.find(name).into_iter().chain(others.iter().copied()).collect()
+        Found(self.draft.find(name), others)
     }
 }

@@ -7,6 +7,8 @@ mod table;
 
 use std::path::Path;
 
+use rustc_hash::FxHashSet;
+
 use super::lookup::Lookup;
 use super::suggest::did_you_mean;
 use super::{Draft, Error, Node, Source, format, history, ninja};
@@ -44,23 +46,27 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
     source.set_code_page(encoding)?;
     let lookup = Lookup::new(draft);
     let file = read(&source, &lookup).map_err(|error| error.in_file(path))?;
-    let jobs = |name: &str| {
-        lookup.nodes(name).into_iter().filter(|node| !draft.entries[node.index()].is_barrier)
-    };
+    let is_job = |node: &Node| !draft.entries[node.index()].is_barrier;
+    let jobs = |name: &str| lookup.nodes(name).iter().filter(is_job);
 
-    // A shared label sets all its jobs, but for those that the file names one by one.
-    let mut costs: Vec<Option<(bool, Micros)>> = vec![None; draft.entries.len()];
+    let mut costs: Vec<Option<Micros>> = vec![None; draft.entries.len()];
     let mut unmatched = Vec::new();
+    let mut shared = Vec::new();
     for (name, cost) in &file.entries {
-        let jobs: Vec<Node> = jobs(name).collect();
-        if jobs.is_empty() {
+        let found = lookup.nodes(name);
+        if found.len() > 1 {
+            shared.push((found, *cost));
+        } else if let Some(job) = found.iter().find(is_job) {
+            costs[job.index()] = Some(*cost);
+        } else {
             unmatched.push(name.as_str());
         }
-        for job in &jobs {
-            let (slot, is_own) = (&mut costs[job.index()], jobs.len() == 1);
-            if is_own || !matches!(slot, Some((true, _))) {
-                *slot = Some((is_own, *cost));
-            }
+    }
+    // A shared label sets all its jobs, but for those that the file names one by one.
+    let mut seen = FxHashSet::default();
+    for (found, cost) in shared.into_iter().rev().filter(|it| seen.insert(it.0.iter().next())) {
+        for job in found.iter().filter(is_job) {
+            costs[job.index()].get_or_insert(cost);
         }
     }
     let (names, matched) = (file.entries.len(), file.entries.len() - unmatched.len());
@@ -76,7 +82,7 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
         draft.measured = run.into_iter().flatten().collect();
     }
     for (entry, cost) in draft.entries.iter_mut().zip(costs) {
-        entry.cost = cost.map(|(_, cost)| cost).or(entry.cost);
+        entry.cost = cost.or(entry.cost);
     }
     draft.cost_help = Some("no file of costs names them".to_owned());
     let example = unmatched.first().map(|name| format!(" ({name:?} is not a job)"));

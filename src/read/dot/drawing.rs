@@ -115,6 +115,16 @@ impl<'a> Drawing<'a> {
         self.get(node, key).map(|(_, text)| text)
     }
 
+    /// The bytes that reading every node's attributes goes through. Defaults count once a node.
+    pub(super) fn expanded_size(&self) -> usize {
+        let places = self.attributes.iter().flat_map(|node| node.values).filter(|&place| place > 0);
+        let tokens = places.map(|place| self.values[place as usize - 1]);
+        let tokens = tokens.chain(self.edge_labels.iter().map(|&(_, label)| label));
+        // `\G` in a label stands for the graph's name.
+        let named = if self.source.contains(r"\G") { self.name.len() } else { 0 };
+        tokens.map(|token| token.span().len() + named).fold(0, usize::saturating_add)
+    }
+
     pub(super) fn fault(&self, token: Token, error: Error) -> Error {
         error.at(self.source, token.span())
     }

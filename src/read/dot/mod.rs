@@ -36,6 +36,9 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
         let error = Error::new("an undirected graph gives no order").with_help(help);
         return Err(drawing.fault(keyword, error));
     }
+    if drawing.expanded_size() > text.len() + limits::INHERITED_BYTES {
+        return Err(limits::exceeded("bytes of inherited attributes", limits::INHERITED_BYTES));
+    }
     if drawing.declares_latin1 {
         draft.warnings.clear();
     }
@@ -125,7 +128,6 @@ fn add_bazel_targets(drawing: &Drawing<'_>, node: usize, draft: &mut Draft) -> R
 
 fn add_job(drawing: &Drawing<'_>, node: usize, name: &str, draft: &mut Draft) -> Result<(), Error> {
     let origin = Origin::line(drawing.lines[node] as usize);
-    let name = if name.is_empty() { "\"\"" } else { name };
     if drawing.text(node, Key::Phony).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
         return draft.barrier(name, origin).map(drop);
     }

@@ -124,4 +124,5 @@ fn bad_input_gets_its_line_and_cause() {
     assert_refused(read("strict graph { a -- b }"), "in:1:8: an undirected graph gives no order");
     assert_refused(Reader::new().read_from("a.GV", &b""[..]), "not a DOT graph");
     assert_reads("digraph {}", "");
+    assert_reads(r#"digraph ninja { a -> "" [label=cc] }"#, r#"""~1"#);
 }

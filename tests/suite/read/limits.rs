@@ -43,6 +43,13 @@ fn an_edge_blow_up_is_refused_before_it_is_made() {
 }
 
 #[test]
+fn a_huge_default_on_many_nodes_is_refused() {
+    let (label, nodes) = ("x".repeat(100_000), names("n", 10_000, " "));
+    let text = format!("digraph {{ node [label=\"a\\n{label}\"] {nodes} }}");
+    assert_refused(read(text), "too many bytes of inherited attributes");
+}
+
+#[test]
 fn a_long_cycle_is_shown_by_its_ends() {
     let error = read(format!("digraph {{ {} -> n0 }}", names("n", 10_000, " -> "))).unwrap_err();
     assert!(error.message().contains("n49 -> (9900 more) -> n9950"), "{error}");
