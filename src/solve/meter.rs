@@ -65,9 +65,11 @@ impl<'a> Meter<'a> {
         self.effort += effort as Effort;
     }
 
-    /// Whether the whole run must end, so that even a booked step should be dropped.
-    pub(super) fn is_interrupted(&self) -> bool {
-        self.effort > self.next_check + EFFORT_BETWEEN_CLOCK_READS && self.alarm.reason().is_some()
+    /// Books more effort for a step under way. False if the whole run must end, so that the step
+    /// should be dropped.
+    pub(super) fn carry_on(&mut self, effort: usize) -> bool {
+        self.charge(effort);
+        self.effort <= self.next_check + EFFORT_BETWEEN_CLOCK_READS || self.alarm.reason().is_none()
     }
 
     /// Runs `work` on no more than `allowance` iterations, and deducts what it used.

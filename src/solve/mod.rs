@@ -20,8 +20,9 @@ mod visited;
 
 use std::time::Instant;
 
-use meter::Meter;
+use meter::{Effort, Meter};
 pub use options::{Algorithm, Cancel, Solver};
+use paper::Choice;
 pub use plan::{Plan, Progress, StopReason};
 use problem::{Problem, Time};
 use record::{Best, Finding, Record};
@@ -42,39 +43,27 @@ impl Solver {
     /// As [`solve`](Self::solve), and calls `watch` on this thread for the first schedule and
     /// whenever the makespan or the lower bound improves.
     pub fn solve_watching(&self, graph: &Graph, mut watch: impl FnMut(Progress)) -> Plan {
-        let began = Instant::now();
+        let began = self.time_limit.map(|_| Instant::now());
         let (problem, origin) = Problem::new(graph, self.workers.get());
-        let open = |problem: &Problem, starts: Vec<Time>| {
-            let best =
-                Best { lower: bound::simple(problem), upper: problem.makespan(&starts), starts };
-            let is_searchable = best.upper < MAX_WORKER_TIME / problem.workers as Time;
-            ((best, graph.job_count() as u64), is_searchable)
-        };
-        let choice = match self.algorithm {
+        let mut search = match self.algorithm {
             Algorithm::Auto => None,
-            Algorithm::Icp => Some(paper::Choice::Icp),
-            Algorithm::Fifo => Some(paper::Choice::Fifo),
+            Algorithm::Icp => Some(paper::Search::new(&problem, Choice::Icp, self.switches)),
+            Algorithm::Fifo => Some(paper::Search::new(&problem, Choice::Fifo, self.switches)),
         };
-        let record = if let Some(choice) = choice {
-            let mut search = paper::Search::new(&problem, choice, self.switches);
-            let (first, is_searchable) = open(&problem, search.first_schedule());
-            let mut record = Record::new((self, began), &origin, first, &mut watch);
-            if is_searchable {
-                paper::bisect(&problem, search, &mut record);
-            }
-            record
-        } else {
+        let starts = search.as_mut().map(paper::Search::first_schedule).unwrap_or_else(|| {
             let mut simulator = Simulator::new(graph);
             simulator.run(self.workers, graph.costs(), &Priority::LongestPath.ranks(graph));
-            let (first, is_searchable) =
-                open(&problem, origin.import(simulator.starts(), &problem));
-            drop(simulator);
-            let mut record = Record::new((self, began), &origin, first, &mut watch);
-            if is_searchable {
-                auto::solve(self, problem, &mut record);
-            }
-            record
-        };
+            origin.import(simulator.starts(), &problem)
+        });
+        let best =
+            Best { lower: bound::simple(&problem), upper: problem.makespan(&starts), starts };
+        let is_searchable = best.upper < MAX_WORKER_TIME / problem.workers as Time;
+        let mut record = Record::new(self, began, &origin, best, graph.job_count(), &mut watch);
+        match search {
+            _ if !is_searchable => {}
+            Some(search) => paper::bisect(&problem, search, &mut record),
+            None => auto::solve(self, problem, &mut record),
+        }
         let starts = origin.export(&record.best.starts, graph);
         Plan {
             schedule: Schedule::from_starts(graph, self.workers, &starts),
@@ -97,6 +86,11 @@ trait Strategy: Send {
     /// Its name in the log.
     fn name(&self) -> &'static str;
 
+    /// How long its turns are, beside the others'.
+    fn weight(&self) -> Effort {
+        1
+    }
+
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding;
 }
 
@@ -114,7 +108,7 @@ impl Outcome {
     fn finding(self, target: Time) -> Finding {
         match self {
             Self::Found(starts) => Finding { lower: 0, starts: Some(starts) },
-            Self::Impossible => Finding { lower: target + 1, starts: None },
+            Self::Impossible => Finding::bound(target + 1),
             Self::Paused => Finding::default(),
         }
     }

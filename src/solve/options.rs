@@ -116,6 +116,10 @@ impl Solver {
         Self { threads: Some(threads), ..self }
     }
 
+    pub(super) fn thread_count(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
+    }
+
     /// Seeds the randomised parts of the search.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }

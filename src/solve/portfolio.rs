@@ -3,7 +3,7 @@
 //! In a round each strategy gets a fixed effort and sees only what was known when the round
 //! began. Findings are merged in a fixed order afterwards.
 
-use std::num::NonZeroUsize;
+use std::cmp::Reverse;
 use std::sync::Mutex;
 use std::thread;
 
@@ -15,7 +15,7 @@ use super::record::{Best, Finding, Record};
 const FIRST_TURN: Effort = 40_000;
 /// Shorter turns are taken one after another, each seeing the last: threads would not pay.
 const FIRST_PARALLEL_TURN: Effort = 600_000;
-const LONGEST_TURN: Effort = 12_000_000;
+const LONGEST_TURN: Effort = 8_000_000;
 
 struct Turn<'a, 's> {
     strategy: &'a mut (dyn Strategy + 's),
@@ -26,27 +26,26 @@ struct Turn<'a, 's> {
 pub(super) fn run<'s>(
     problem: &Problem,
     mut strategies: Vec<Box<dyn Strategy + 's>>,
-    threads: Option<NonZeroUsize>,
+    threads: impl Fn() -> usize,
     record: &mut Record,
 ) {
     // A turn should hold a few passes over the graph.
     let least = 400 * (problem.len() + problem.edge_count() / 8) as Effort;
     let mut effort = FIRST_TURN.max(least);
-    let mut thread_count = None;
     while record.is_open() {
         let before = record.progress().iterations;
         if effort >= FIRST_PARALLEL_TURN {
-            let cores = || threads.or(thread::available_parallelism().ok()).map_or(1, usize::from);
             let shares = strategies.len();
             let mut turns: Vec<Turn> = strategies
                 .iter_mut()
                 .map(|strategy| Turn {
+                    meter: record.meter(effort * strategy.weight(), shares),
                     strategy: strategy.as_mut(),
-                    meter: record.meter(effort, shares),
                     found: Finding::default(),
                 })
                 .collect();
-            play(&mut turns, &record.best, *thread_count.get_or_insert_with(cores));
+            turns.sort_by_key(|turn| Reverse(turn.strategy.weight()));
+            play(&mut turns, &record.best, threads());
             for Turn { strategy, meter, found } in turns {
                 record.absorb(strategy.name(), problem, found, &meter);
             }

@@ -15,6 +15,12 @@ pub(super) struct Finding {
     pub(super) starts: Option<Vec<Time>>,
 }
 
+impl Finding {
+    pub(super) fn bound(lower: Time) -> Self {
+        Self { lower, starts: None }
+    }
+}
+
 /// What the searches know in common.
 #[derive(Debug)]
 pub(super) struct Best {
@@ -37,20 +43,25 @@ pub(super) struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    /// Opens with a first schedule, which took `iterations` to make.
+    /// Opens with a first schedule of `job_count` jobs. `began` is needed with a time limit.
     pub(super) fn new(
-        (solver, began): (&'a Solver, Instant),
+        solver: &'a Solver,
+        began: Option<Instant>,
         origin: &'a Origin,
-        (best, iterations): (Best, u64),
+        best: Best,
+        job_count: usize,
         watch: &'a mut dyn FnMut(Progress),
     ) -> Self {
-        let deadline = solver.time_limit.and_then(|limit| began.checked_add(limit));
+        // Handing the plan over takes about as long as the first schedule did.
+        let deadline = began
+            .zip(solver.time_limit)
+            .and_then(|(began, limit)| began.checked_add(limit.saturating_sub(began.elapsed())));
         let limited = solver.max_iterations.is_some() || solver.time_limit.is_some();
         let mut record = Self {
             max_effort: if limited { Effort::MAX } else { default_effort(best.starts.len()) },
             best,
             pruned: Pruned::default(),
-            iterations,
+            iterations: job_count as u64,
             effort: 0,
             max_iterations: solver.max_iterations.unwrap_or(u64::MAX),
             gap: solver.gap,
@@ -111,6 +122,15 @@ impl<'a> Record<'a> {
         if was != (self.best.lower, self.best.upper) {
             let Best { lower, upper, .. } = self.best;
             log::debug!("{by}: {lower}..{upper} units after {} iterations", self.iterations);
+            self.announce();
+        }
+    }
+
+    /// Takes a schedule that is no longer than the best.
+    pub(super) fn replace_schedule(&mut self, problem: &Problem, starts: Vec<Time>) {
+        let was = std::mem::replace(&mut self.best.upper, problem.makespan(&starts));
+        self.best.starts = starts;
+        if self.best.upper < was {
             self.announce();
         }
     }

@@ -20,6 +20,9 @@ pub enum Rule {
     /// Lemma 7 (EST). Even at their latest starts, jobs need more time before some moment than
     /// the workers have.
     Interval,
+    /// Even at their earliest starts, jobs leave more work after some moment than the workers
+    /// can do by the target.
+    Backlog,
     /// A job could run earlier with no other job moved, which is never worse.
     LeftShift,
     /// A job waits that has the same cost and pool and at least the same dependents, so the
@@ -38,6 +41,7 @@ impl Rule {
         Self::LateSibling,
         Self::LatePair,
         Self::Interval,
+        Self::Backlog,
         Self::LeftShift,
         Self::Interchangeable,
         Self::Visited,
@@ -52,6 +56,7 @@ impl Rule {
             Self::LateSibling => "late_sibling",
             Self::LatePair => "late_pair",
             Self::Interval => "interval",
+            Self::Backlog => "backlog",
             Self::LeftShift => "left_shift",
             Self::Interchangeable => "interchangeable",
             Self::Visited => "visited",

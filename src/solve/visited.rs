@@ -6,8 +6,8 @@ use rustc_hash::FxBuildHasher;
 
 use crate::solve::problem::Time;
 
-/// 48 MB of entries. A full table is emptied, which costs time and nothing else.
-const MAX_WORDS: usize = 6 << 20;
+/// 64 MB of entries. A full table forgets the half that took least to refute.
+const MAX_WORDS: usize = if cfg!(test) { 1 << 9 } else { 1 << 23 };
 /// A lookup reads no more than this many entries, the latest first.
 const MAX_CHAIN: usize = 96;
 const FIRST_BUCKETS: usize = 1 << 8;
@@ -33,8 +33,8 @@ impl<'a> State<'a> {
     }
 }
 
-/// A hash table by started jobs. An entry is a link to the next in its bucket, the started
-/// bits, the time with the number of running jobs, and each of those with its end.
+/// A hash table by started jobs. An entry is a link to the next in its bucket with the entry's
+/// worth, the started bits, the time with the number of running jobs, and each of those with its end.
 pub(super) struct Visited {
     buckets: Vec<u32>,
     words: Vec<u64>,
@@ -73,7 +73,7 @@ impl Visited {
             if at == 0 {
                 return (false, read);
             }
-            let next = self.words[at];
+            let next = self.words[at] as u32;
             let (started, rest) = self.words[at + 1..].split_at(state.started.len());
             let (then, running) = unpack(rest[0]);
             let no_later = |&word: &u64| {
@@ -85,9 +85,8 @@ impl Visited {
                 && rest[1..=running].iter().all(no_later)
             {
                 if previous != 0 {
-                    self.words[previous] = next;
-                    self.words[at] = u64::from(self.buckets[bucket]);
-                    self.buckets[bucket] = at as u32;
+                    self.set_link(previous, next);
+                    self.put_first(bucket, at);
                 }
                 return (true, read);
             }
@@ -96,29 +95,74 @@ impl Visited {
         (false, MAX_CHAIN)
     }
 
-    pub(super) fn insert(&mut self, state: &State) {
-        if self.words.len() + 2 + state.started.len() + state.running.len() > MAX_WORDS {
-            self.clear();
+    /// Adds a state that took `nodes` to refute.
+    pub(super) fn insert(&mut self, state: &State, nodes: u64) {
+        let width = state.started.len();
+        if self.words.len() + 2 + width + state.running.len() > MAX_WORDS {
+            self.forget_half(width);
+        } else if self.entries >= self.buckets.len() {
+            self.buckets.resize(self.buckets.len() * 2, 0);
+            self.relink(width);
         }
-        if self.entries >= self.buckets.len() {
-            self.grow(state.started.len());
-        }
-        let (bucket, at) = (self.bucket(state.started), self.words.len() as u32);
-        self.words.push(u64::from(std::mem::replace(&mut self.buckets[bucket], at)));
+        let at = self.words.len();
+        self.words.push(u64::from(nodes.max(1).ilog2()) << 32);
         self.words.extend(state.started);
         self.words.push(pack(state.now, state.running.len()));
         let running = state.running.iter().map(|&job| job as usize);
         self.words.extend(running.map(|job| pack(state.ends[job], job)));
+        self.put_first(self.bucket(state.started), at);
         self.entries += 1;
     }
 
-    fn grow(&mut self, width: usize) {
-        self.buckets = vec![0; self.buckets.len() * 4];
+    fn set_link(&mut self, at: usize, next: u32) {
+        self.words[at] = self.words[at] >> 32 << 32 | u64::from(next);
+    }
+
+    fn put_first(&mut self, bucket: usize, at: usize) {
+        let next = std::mem::replace(&mut self.buckets[bucket], at as u32);
+        self.set_link(at, next);
+    }
+
+    /// The worth and the length of the entry at `at`, if there is one.
+    fn entry(&self, at: usize, width: usize) -> Option<(usize, usize)> {
+        let worth = (self.words.get(at)? >> 32) as usize;
+        Some((worth, 2 + width + unpack(self.words[at + 1 + width]).1))
+    }
+
+    fn forget_half(&mut self, width: usize) {
+        let mut room_by_worth = [0; 64];
         let mut at = 1;
-        while at < self.words.len() {
-            let bucket = self.bucket(&self.words[at + 1..][..width]);
-            self.words[at] = u64::from(std::mem::replace(&mut self.buckets[bucket], at as u32));
-            at += 2 + width + unpack(self.words[at + 1 + width]).1;
+        while let Some((worth, length)) = self.entry(at, width) {
+            room_by_worth[worth] += length;
+            at += length;
+        }
+        // From words used to words to give up: the cheapest first, and of those the oldest.
+        let mut owed = self.words.len() / 2;
+        for room in &mut room_by_worth {
+            *room = owed.min(*room);
+            owed -= *room;
+        }
+        let (mut at, mut kept) = (1, 1);
+        while let Some((worth, length)) = self.entry(at, width) {
+            if room_by_worth[worth] > 0 {
+                room_by_worth[worth] = room_by_worth[worth].saturating_sub(length);
+                self.entries -= 1;
+            } else {
+                self.words.copy_within(at..at + length, kept);
+                kept += length;
+            }
+            at += length;
+        }
+        self.words.truncate(kept);
+        self.relink(width);
+    }
+
+    fn relink(&mut self, width: usize) {
+        self.buckets.fill(0);
+        let mut at = 1;
+        while let Some((_, length)) = self.entry(at, width) {
+            self.put_first(self.bucket(&self.words[at + 1..][..width]), at);
+            at += length;
         }
     }
 }

@@ -3,6 +3,8 @@
 pub(super) mod energetic;
 pub(super) mod funnel;
 pub(super) mod narrows;
+#[cfg(test)]
+mod tests;
 
 use super::problem::{Problem, Time};
 

@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
-use super::justify::Placer;
 use super::lanes::{Lanes, Timing};
+use super::placer::Placer;
 use super::split::{MAX_JOBS, Piece, Sharing, Split};
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
@@ -172,7 +172,7 @@ impl<'p> Balancer<'p> {
         self.lanes.write_starts(&mut self.starts);
         for (side, other) in [(backward, forward), (forward, backward)] {
             other.mirror(&mut self.starts);
-            if !self.placer.pass(side, &mut self.starts, meter) {
+            if !self.placer.pass(side, &mut self.starts, |effort| meter.carry_on(effort)) {
                 return false;
             }
         }

@@ -5,6 +5,8 @@ use std::collections::BinaryHeap;
 
 use crate::solve::problem::{Problem, Time};
 
+const MOMENTS_BETWEEN_CHECKS: usize = 1024;
+
 type Queue = BinaryHeap<Reverse<(Time, u32)>>;
 
 pub(super) struct Greedy {
@@ -22,14 +24,20 @@ impl Greedy {
         Self { waiting: Vec::new(), ready: Queue::new(), running: Queue::new(), pools }
     }
 
-    /// Prefers jobs of low `times`, and overwrites those with their starts.
-    pub(super) fn pass(&mut self, problem: &Problem, times: &mut [Time]) {
+    /// Prefers jobs of low `times`, and overwrites those with their starts. `go_on` may stop
+    /// the pass for good, which then returns false.
+    pub(super) fn pass(
+        &mut self,
+        problem: &Problem,
+        times: &mut [Time],
+        mut go_on: impl FnMut(usize) -> bool,
+    ) -> bool {
         self.waiting.clear();
         self.waiting.extend((0..problem.len()).map(|job| problem.before(job).len() as u32));
         for job in (0..problem.len()).filter(|&job| problem.before(job).len() == 0) {
             self.admit(problem, job, 0, times);
         }
-        let (mut now, mut free) = (0, problem.workers);
+        let (mut now, mut free, mut moments) = (0, problem.workers, 0);
         loop {
             while let Some(&Reverse((_, job))) = self.running.peek().filter(|next| next.0.0 == now)
             {
@@ -59,8 +67,12 @@ impl Greedy {
                 (times[job as usize], free) = (now, free - 1);
                 self.running.push(Reverse((now + problem.costs[job as usize], job)));
             }
-            let Some(next) = self.running.peek() else { return };
+            let Some(next) = self.running.peek() else { return true };
             now = next.0.0;
+            moments += 1;
+            if moments % MOMENTS_BETWEEN_CHECKS == 0 && !go_on(0) {
+                return false;
+            }
         }
     }
 

@@ -3,76 +3,11 @@
 use fastrand::Rng;
 
 use super::greedy::Greedy;
-use super::profile::Profile;
+use super::placer::Placer;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::record::{Best, Finding};
 use crate::solve::{Sides, Strategy};
-
-/// A long pass looks at the meter after this many jobs.
-const JOBS_BETWEEN_CHECKS: usize = 1024;
-
-/// Places jobs one by one, each in the first gap that holds it.
-pub(super) struct Placer {
-    workers: Profile,
-    pools: Vec<Profile>,
-    order: Vec<(Time, u32)>,
-}
-
-impl Placer {
-    pub(super) fn new(problem: &Problem) -> Self {
-        let pools = problem.depths.iter().map(|&depth| Profile::new(depth)).collect();
-        Self { workers: Profile::new(problem.workers), pools, order: Vec::new() }
-    }
-
-    /// Takes the jobs in order of `times` and overwrites those with their starts. If `times`
-    /// was a schedule, no job starts later. False if the meter ran out midway.
-    pub(super) fn pass(
-        &mut self,
-        problem: &Problem,
-        times: &mut [Time],
-        meter: &mut Meter,
-    ) -> bool {
-        self.order.clear();
-        for job in 0..problem.len() {
-            times[job] = problem.before(job).fold(times[job], |time, dep| time.max(times[dep]));
-            self.order.push((times[job], job as u32));
-        }
-        self.order.sort_unstable();
-        self.workers.clear();
-        self.pools.iter_mut().for_each(Profile::clear);
-        for chunk in self.order.chunks(JOBS_BETWEEN_CHECKS) {
-            if meter.is_interrupted() {
-                return false;
-            }
-            let mut touched = 0;
-            for &(_, job) in chunk {
-                let (job, cost) = (job as usize, problem.costs[job as usize]);
-                let mut start = problem.ready_time(job, times);
-                if cost > 0 {
-                    start = self.workers.earliest(start, cost);
-                    if let Some(pool) = problem.pool(job).map(|pool| &mut self.pools[pool]) {
-                        while let Some(later) =
-                            Some(pool.earliest(start, cost)).filter(|&t| t > start)
-                        {
-                            start = self.workers.earliest(later, cost);
-                        }
-                        pool.take(start, start + cost);
-                        touched += std::mem::take(&mut pool.touched);
-                    }
-                    self.workers.take(start, start + cost);
-                }
-                times[job] = start;
-            }
-            meter.charge(touched + std::mem::take(&mut self.workers.touched));
-        }
-        true
-    }
-
-    pub(super) fn pass_effort(problem: &Problem) -> usize {
-        (40 + 6 * problem.len().max(1).ilog2() as usize) * problem.len() + 2 * problem.edge_count()
-    }
-}
 
 pub(in crate::solve) struct Justifier<'p> {
     sides: Sides<'p>,
@@ -155,9 +90,13 @@ impl<'p> Justifier<'p> {
             if pass == 0 && is_shaken {
                 self.shake(side);
             }
-            if pass == 0 && is_greedy {
-                self.greedy.pass(side, &mut self.trial);
-            } else if !self.placer.pass(side, &mut self.trial, meter) {
+            let go_on = |effort| meter.carry_on(effort);
+            let is_whole = if pass == 0 && is_greedy {
+                self.greedy.pass(side, &mut self.trial, go_on)
+            } else {
+                self.placer.pass(side, &mut self.trial, go_on)
+            };
+            if !is_whole {
                 return false;
             }
         }

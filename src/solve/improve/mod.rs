@@ -4,8 +4,10 @@ mod balance;
 mod greedy;
 mod justify;
 mod lanes;
+mod placer;
 mod profile;
 mod split;
 
 pub(super) use balance::Balancer;
 pub(super) use justify::Justifier;
+pub(super) use placer::Placer;

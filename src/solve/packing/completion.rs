@@ -19,6 +19,8 @@ struct Step {
     /// What this and all later bins may leave unused.
     spare_room: Time,
     spare_worth: i64,
+    /// Nodes searched before its bin was opened.
+    nodes: u64,
 }
 
 pub(super) struct Completion {
@@ -31,6 +33,7 @@ pub(super) struct Completion {
     steps: Vec<Step>,
     /// The next item to try in the open bin.
     cursor: usize,
+    nodes: u64,
     visited: Visited,
 }
 
@@ -38,7 +41,17 @@ impl Completion {
     pub(super) fn new(switches: Switches) -> Self {
         let (prices, packed, steps) = Default::default();
         let visited = Visited::new();
-        Self { switches, capacity: 0, prices, patience: None, packed, steps, cursor: 0, visited }
+        Self {
+            switches,
+            capacity: 0,
+            prices,
+            patience: None,
+            packed,
+            steps,
+            cursor: 0,
+            nodes: 0,
+            visited,
+        }
     }
 
     /// Starts over. All items must fit in `capacity`. With a `patience`, failure proves nothing.
@@ -58,8 +71,16 @@ impl Completion {
         let spare_room = bins.count as Time * capacity - bins.sizes.iter().sum::<Time>();
         let spare_worth = self.prices.spare(bins.count);
         if spare_room >= 0 && spare_worth >= 0 {
-            let empty =
-                Step { item: 0, bin: 0, opened_at: 0, load: 0, worth: 0, spare_room, spare_worth };
+            let empty = Step {
+                item: 0,
+                bin: 0,
+                opened_at: 0,
+                load: 0,
+                worth: 0,
+                spare_room,
+                spare_worth,
+                nodes: self.nodes,
+            };
             self.put(bins, 0, empty);
         }
     }
@@ -101,6 +122,7 @@ impl Completion {
         let (load, worth) = (on.load + bins.sizes[item], on.worth + self.prices.of_item[item]);
         self.steps.push(Step { item, load, worth, ..on });
         self.cursor = item + 1;
+        self.nodes += 1;
     }
 
     /// Backs up to the latest item that was a choice, and moves on to the next smaller size.
@@ -111,7 +133,8 @@ impl Completion {
                 self.cursor = bins.sizes.partition_point(|&size| size >= bins.sizes[step.item]);
                 return;
             }
-            self.visited.insert(&State::at(&self.packed, step.bin as Time));
+            self.visited
+                .insert(&State::at(&self.packed, step.bin as Time), self.nodes - step.nodes);
         }
     }
 
@@ -148,7 +171,16 @@ impl Completion {
         self.put(
             bins,
             item,
-            Step { item, bin, opened_at, load: 0, worth: 0, spare_room, spare_worth },
+            Step {
+                item,
+                bin,
+                opened_at,
+                load: 0,
+                worth: 0,
+                spare_room,
+                spare_worth,
+                nodes: self.nodes,
+            },
         );
         true
     }

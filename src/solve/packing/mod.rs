@@ -136,7 +136,7 @@ impl Strategy for Packer {
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
-        let mut found = Finding { lower: best.lower, starts: None };
+        let mut found = Finding::bound(best.lower);
         self.enough = self.enough.min(best.upper - self.margin);
         loop {
             let open = found.lower - self.margin..self.enough;

@@ -23,7 +23,7 @@ pub(super) fn bisect(problem: &Problem, mut search: Search, record: &mut Record)
     if record.is_open() {
         let mut meter = record.meter(BOUND_EFFORT, 2);
         let lower = energetic::raise(problem, record.best.lower, record.best.upper, &mut meter);
-        record.absorb("interval bound", problem, Finding { lower, starts: None }, &meter);
+        record.absorb("interval bound", problem, Finding::bound(lower), &meter);
     }
     let mut effort = FIRST_PROBE_EFFORT.max(problem.len() as Effort * 2_000);
     let mut untried: Time = record.best.lower;

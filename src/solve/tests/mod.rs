@@ -1,6 +1,6 @@
 //! The solver against brute force, and against itself with parts switched off.
 
-mod brute;
+pub(super) mod brute;
 mod limits;
 mod soundness;
 

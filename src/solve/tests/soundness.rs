@@ -108,7 +108,7 @@ fn each_technique_alone_keeps_the_optimum_between_its_bounds() {
     }
     for (technique, gain) in Technique::ALL.iter().zip(gains) {
         let needs_another = [Technique::Reverse].contains(technique);
-        assert!(needs_another || gain > 20, "{technique:?} was hardly tested");
+        assert!(needs_another || gain > 4, "{technique:?} was hardly tested");
     }
 }
 

@@ -1,19 +1,22 @@
 //! The tree search of `auto`: the paper's rules on schedules built in order of time, with
 //! dominance between partial schedules.
 
+mod backlog;
 mod search;
 mod slack;
 
 use fastrand::Rng;
 use search::Search;
 
-use super::meter::Meter;
+use super::meter::{Effort, Meter};
 use super::problem::{Problem, Time};
 use super::record::{Best, Finding};
 use super::switches::Switches;
 use super::{Outcome, Strategy, visited};
 
 const MAX_JOBS: usize = 640;
+/// On graphs this small, local search soon has the optimum and the time is needed for the proof.
+const MAX_OFTEN_CLOSED: usize = 128;
 
 /// Which target a prober tries.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,10 +92,14 @@ impl Strategy for Prober<'_> {
         }
     }
 
+    fn weight(&self) -> Effort {
+        if self.aim == Aim::Shorter && self.problem.len() <= MAX_OFTEN_CLOSED { 4 } else { 1 }
+    }
+
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
         let problem = self.problem;
         let search = self.search.get_or_insert_with(|| Search::new(problem, self.switches));
-        let mut found = Finding { lower: best.lower, starts: None };
+        let mut found = Finding::bound(best.lower);
         let mut upper = best.upper;
         let setup = problem.len() * (50 + problem.len());
         while found.lower < upper {

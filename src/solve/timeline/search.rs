@@ -3,6 +3,7 @@
 use fastrand::Rng;
 use fixedbitset::FixedBitSet;
 
+use super::backlog::Backlog;
 use super::slack::Slack;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
@@ -21,6 +22,8 @@ struct Moment {
     /// The first checkpoint of the interval rule after `now`.
     checkpoint: usize,
     idle: Time,
+    /// Nodes searched before it was reached.
+    nodes: u64,
 }
 
 /// A ready job, and since when it could have run without a break.
@@ -50,6 +53,7 @@ pub(super) struct Search<'p> {
     slack: Slack,
     visited: Visited,
 
+    nodes: u64,
     moment: Moment,
     /// The next position of `waiting` to decide on; `None` when the search must back up.
     cursor: Option<usize>,
@@ -59,7 +63,7 @@ pub(super) struct Search<'p> {
     running: Vec<u32>,
     started: Vec<u64>,
     unstarted: usize,
-    /// For started jobs only.
+    /// For a job that has not started, only scratch.
     ends: Vec<Time>,
     unfinished_dependencies: Vec<u32>,
     pool_room: Vec<usize>,
@@ -78,6 +82,7 @@ impl<'p> Search<'p> {
             urgency: Vec::new(),
             slack: Slack::default(),
             visited: Visited::new(),
+            nodes: 0,
             moment: Moment::default(),
             cursor: None,
             past: Vec::new(),
@@ -166,6 +171,7 @@ impl<'p> Search<'p> {
 
     /// Starts the first job from position `from` on that may start, or else moves on in time.
     fn step_forward(&mut self, from: usize, meter: &mut Meter) -> Option<usize> {
+        self.nodes += 1;
         let Moment { now, checkpoint, .. } = self.moment;
         let last = if self.free_workers() > 0 { self.waiting.len() } else { from };
         for position in from..last {
@@ -251,7 +257,10 @@ impl<'p> Search<'p> {
         }
         let overloads =
             idlers > 0 && !self.slack.allows_idle(was.checkpoint, was.now, next, idlers);
-        if self.prunes(Rule::Interval, overloads, meter) || self.was_visited(next, meter) {
+        if self.prunes(Rule::Interval, overloads, meter)
+            || self.was_visited(next, meter)
+            || self.switches.applies(Rule::Backlog) && self.has_backlog(next, meter)
+        {
             self.waiting.truncate(waiting_from);
             self.running.truncate(running_from);
             return None;
@@ -262,7 +271,8 @@ impl<'p> Search<'p> {
             self.slack.idle(was.checkpoint, was.now, next, idlers);
         }
         let checkpoint = self.slack.first_after(was.checkpoint, next);
-        self.moment = Moment { now: next, waiting_from, running_from, checkpoint, idle };
+        self.moment =
+            Moment { now: next, waiting_from, running_from, checkpoint, idle, nodes: self.nodes };
         self.past.push(was);
         self.steps.push(Step::Advance);
         for position in was.running_from..running_from {
@@ -285,6 +295,25 @@ impl<'p> Search<'p> {
         let (is_dominated, read) = self.visited.dominates(&state);
         meter.charge(60 + 20 * read);
         self.prunes(Rule::Visited, is_dominated, meter)
+    }
+
+    /// Whether the jobs that are held back leave too much work for the end.
+    fn has_backlog(&mut self, now: Time, meter: &mut Meter) -> bool {
+        let problem = self.problem;
+        meter.charge(100 + 8 * self.unstarted + problem.len());
+        let mut backlog = Backlog::new(now, self.target);
+        for job in 0..problem.len() {
+            let mut start = now;
+            if !self.is_started(job) {
+                let head = now.max(self.earliest[job]);
+                start = problem.before(job).fold(head, |start, dep| start.max(self.ends[dep]));
+                self.ends[job] = start + problem.costs[job];
+            }
+            if self.ends[job] > now {
+                backlog.add(start, self.ends[job]);
+            }
+        }
+        self.prunes(Rule::Backlog, backlog.overloads(problem.workers as Time), meter)
     }
 
     /// Adds a ready job to the current moment, behind every job that can take its place.
@@ -312,7 +341,7 @@ impl<'p> Search<'p> {
         }
         let running = &self.running[moment.running_from..];
         let state = State { started: &self.started, now: moment.now, running, ends: &self.ends };
-        self.visited.insert(&state);
+        self.visited.insert(&state, self.nodes - moment.nodes);
         self.waiting.truncate(moment.waiting_from);
         self.running.truncate(moment.running_from);
         self.moment = self.past.pop()?;
