@@ -76,7 +76,7 @@ def main() -> None:
         write_project(args.folder, args.jobs, args.bare)
     milliseconds([binary, "ninja"], nothing)
     for title, plain, ours, prepare in [
-        ("load", [ninja, "-t", "rules"], [binary, "convert", ".", "--format", "toml", "--target", "lib/0.a"], nothing),
+        ("load", [ninja, "-t", "rules"], [binary, "convert", ".", "--format", "toml"], nothing),
         ("nothing to do", [ninja], [binary, "ninja"], nothing),
         ("one file", [ninja], [binary, "ninja"], (args.folder / "src/0/0.c").touch),
     ]:

@@ -1,4 +1,8 @@
 //! Ninja builds: a manifest for the graph, and `.ninja_log` for the costs.
+#![cfg_attr(
+    not(all(feature = "cli", unix)),
+    allow(dead_code, unused_imports, reason = "only the wrapper uses some of it")
+)]
 
 mod dyndep;
 mod lexer;

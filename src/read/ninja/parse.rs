@@ -370,7 +370,7 @@ pub(super) fn build_line<'t>(
     paths.clear();
     let mut read = |lexer: &mut Lexer<'t>, lists: &[(List, &str)]| {
         for &(list, mark) in lists {
-            if lexer.take(mark) {
+            if mark.is_empty() || lexer.take(mark) {
                 lexer.paths(paths)?;
             }
             ends[list as usize] = paths.len();
