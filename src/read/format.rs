@@ -64,6 +64,7 @@ impl Format {
             "dot" | "gv" => Some(Self::Dot),
             "ninja" => Some(Self::Ninja),
             "html" if name.starts_with("cargo-timing") => Some(Self::Cargo),
+            _ if super::cargo::is_report(&source.bytes) => Some(Self::Cargo),
             _ if ["makefile", "gnumakefile"].contains(&name.as_str()) => Some(Self::Make),
             _ => None,
         };

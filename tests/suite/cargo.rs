@@ -143,7 +143,7 @@ fn a_real_build_has_every_edge_and_plans_with_no_flags() {
 fn says_when_only_part_of_the_edges_could_be_had() {
     let root = project();
     let (target, _) = cargo(&root, "build --timings");
-    let alone = root.path().join("cargo-timing.html");
+    let alone = root.path().join("saved.html");
     fs::copy(target.join("cargo-timings/cargo-timing.html"), &alone).unwrap();
     let warning = Reader::new().read(alone).unwrap().warnings.concat();
     assert!(warning.starts_with("only part of the dependencies could be had for 8 of 8 units"));

@@ -25,6 +25,12 @@ const REPORTS: &str = "cargo-timings";
 const LATEST: &str = "cargo-timing.html";
 const MEASURE_ALL: &str = "`cargo clean`, then `cargo build --timings`, measures every unit";
 
+/// Whether a file of any name is a timing report.
+pub(super) fn is_report(bytes: &[u8]) -> bool {
+    let head = bytes[..bytes.len().min(256)].trim_ascii_start();
+    head.starts_with(b"<") && memchr::memmem::find(head, b"<title>Cargo Build Timings").is_some()
+}
+
 /// Reads a target folder, the project around it, or a profile's or the reports' folder in it.
 pub(super) fn read_folder(folder: &Path) -> Result<Draft, Error> {
     let nearby = [folder.join(REPORTS), folder.to_owned(), folder.join("target").join(REPORTS)];
