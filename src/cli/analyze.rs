@@ -8,9 +8,8 @@ use buildspan::analyze::Analyzer;
 use buildspan::write;
 
 use super::Outcome;
-use super::input::InputArgs;
 use super::output::OutputArgs;
-use super::search::SearchArgs;
+use super::plan::Planning;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,11 +17,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
-    output: OutputArgs,
-    #[command(flatten)]
-    search: SearchArgs,
-    #[command(flatten)]
-    input: InputArgs,
+    planning: Planning,
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -42,22 +37,21 @@ const PLAIN_SCREEN: (usize, usize) = (100, 38);
 const MOST_COLUMNS: usize = 120;
 
 pub fn run(args: Args, started: Instant) -> Outcome {
-    args.output.check()?;
-    let build = args.input.load()?;
-    let plan = args.search.solve(&build.graph, build.workers, started);
+    let (build, plan) = args.planning.read_and_solve(started)?;
+    let Planning { output, search, input } = &args.planning;
     let measured = build.measured.iter().map(|run| (run.job, run.start, run.end));
     let mut analyzer = Analyzer::new().measured_run(measured);
-    if let Some(threads) = args.search.threads {
+    if let Some(threads) = search.threads {
         analyzer = analyzer.threads(threads);
     }
     let analysis = analyzer.analyze(&build.graph, &plan);
-    args.output.write(|out| match args.format {
+    output.write(|out| match args.format {
         Format::Text => {
-            let (columns, rows) = screen(&args.output);
+            let (columns, rows) = screen(output);
             write::analysis_text(out, &analysis, columns, rows)
         }
         Format::Json => write::analysis_json(out, &analysis),
-        Format::Html => write::analysis_html(out, &analysis, &title(&args.input.path)),
+        Format::Html => write::analysis_html(out, &analysis, &title(&input.path)),
     })?;
     Ok(ExitCode::SUCCESS)
 }

@@ -3,12 +3,13 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
-use buildspan::write;
+use buildspan::read::Build;
+use buildspan::{Plan, write};
 
-use super::Outcome;
 use super::input::InputArgs;
 use super::output::OutputArgs;
 use super::search::SearchArgs;
+use super::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -16,11 +17,27 @@ pub struct Args {
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
-    output: OutputArgs,
+    planning: Planning,
+}
+
+// What `analyze` shares. A doc comment here would become the command's help.
+#[derive(clap::Args)]
+pub struct Planning {
     #[command(flatten)]
-    search: SearchArgs,
+    pub output: OutputArgs,
     #[command(flatten)]
-    input: InputArgs,
+    pub search: SearchArgs,
+    #[command(flatten)]
+    pub input: InputArgs,
+}
+
+impl Planning {
+    pub fn read_and_solve(&self, started: Instant) -> Result<(Build, Plan), Failure> {
+        self.output.check()?;
+        let build = self.input.load()?;
+        let plan = self.search.solve(&build.graph, build.workers, started);
+        Ok((build, plan))
+    }
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -39,11 +56,9 @@ enum Format {
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
-    args.output.check()?;
-    let build = args.input.load()?;
+    let (build, plan) = args.planning.read_and_solve(started)?;
     let graph = &build.graph;
-    let plan = args.search.solve(graph, build.workers, started);
-    args.output.write(|out| match args.format {
+    args.planning.output.write(|out| match args.format {
         Format::Table => write::plan_table(out, graph, &plan),
         Format::List => write::plan_list(out, graph, &plan),
         Format::Json => write::plan_json(out, graph, &plan),

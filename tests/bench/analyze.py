@@ -3,10 +3,12 @@
 
   analyze.py BINARY cost BUILD WORKERS...    its time beside that of `plan`, whole process
   analyze.py BINARY scale JOBS...            the same on generated builds, with 512 workers
+  analyze.py BINARY savings WORKERS...       simulated savings beside planning each changed build anew
   analyze.py BINARY page JOBS WORKERS...     the page in headless Chromium, on a generated build
   analyze.py BINARY picture FILE.png         the README's picture
 """
 
+import json
 import statistics
 import subprocess
 import sys
@@ -53,6 +55,25 @@ def compare(binary, build, workers, label):
     print(f"{label}: plan {plan:.0f} ms, analyze {analyze:.0f} ms, {analyze / plan:.2f} times")
 
 
+def check_savings(binary, folder, counts):
+    """Frees each of the three leading jobs of each fixture build, where the saving is only simulated."""
+
+    def result(*words):
+        command = [binary, *words, "--format", "json", "--max-iterations", "1000000"]
+        return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+    costs, errors = folder / "costs.toml", []
+    for build in sorted(TESTS.parent.glob("fixtures/builds/*.toml")):
+        for workers in counts:
+            analysis = result("analyze", build, f"-j{workers}")
+            before = analysis["plan"]["makespan"]
+            for fix in [fix for fix in analysis["job_fixes"][:3] if not fix["free"]["exact"]]:
+                costs.write_text(f"[costs]\n{json.dumps(fix['name'])} = 0\n")
+                saved = before - result("plan", build, f"-j{workers}", "--costs", costs)["makespan"]
+                errors.append(100 * abs(fix["free"]["on_workers"] - saved) / before)
+    print(f"{len(errors)} savings, off by {statistics.median(errors):.2f}% of the makespan (median), {max(errors):.2f}% at worst")
+
+
 def generated(folder, jobs):
     build = folder / "build.toml"
     subprocess.run([sys.executable, TESTS / "bench/generate.py", "build", jobs, build], check=True)
@@ -86,6 +107,8 @@ def main(arguments, folder):
         case [binary, "scale", *sizes]:
             for jobs in sizes:
                 compare(binary, generated(folder, jobs), 512, f"{jobs} jobs")
+        case [binary, "savings", *counts]:
+            check_savings(binary, folder, counts)
         case [binary, "page", jobs, *counts]:
             build = generated(folder, jobs)
             with open_tab() as tab:
