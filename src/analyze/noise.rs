@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use super::lab::Task;
 use crate::graph::{Graph, Micros};
-use crate::solve::Plan;
+use crate::schedule::varied_costs;
 
 const VARIATION: f64 = 0.1;
 
@@ -37,22 +37,9 @@ impl Noise {
     }
 }
 
-/// Each job's position in the plan.
-pub(super) fn ranks(graph: &Graph, plan: &Plan) -> Vec<u32> {
-    let mut ranks = vec![0; graph.node_count()];
-    for (position, slot) in (0..).zip(plan.schedule().slots()) {
-        ranks[slot.job.index()] = position;
-    }
-    ranks
-}
-
-pub(super) fn varied_costs(graph: &Graph, seed: u64) -> Vec<Micros> {
-    let mut rng = fastrand::Rng::with_seed(seed);
-    let vary = |cost: &Micros| {
-        let factor = 1.0 + VARIATION * (2.0 * rng.f64() - 1.0);
-        Micros((cost.0 as f64 * factor + 0.5) as u64)
-    };
-    graph.costs().iter().map(vary).collect()
+/// The costs of the run of this number.
+pub(super) fn costs(graph: &Graph, run: u64) -> Vec<Micros> {
+    varied_costs(graph, VARIATION, &mut fastrand::Rng::with_seed(run))
 }
 
 /// A task to fill in each of `makespans`.
@@ -61,9 +48,7 @@ pub(super) fn tasks<'t>(
     workers: NonZeroUsize,
     ranks: &'t [u32],
 ) -> impl Iterator<Item = Task<'t>> {
-    (0..).zip(makespans).map(move |(seed, makespan)| -> Task {
-        Box::new(move |lab| {
-            *makespan = lab.run_with(workers, &varied_costs(lab.graph, seed), ranks)
-        })
+    (0..).zip(makespans).map(move |(run, makespan)| -> Task {
+        Box::new(move |lab| *makespan = lab.run_with(workers, &costs(lab.graph, run), ranks))
     })
 }

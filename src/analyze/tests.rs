@@ -244,8 +244,7 @@ fn noise_follows_the_plans_order_with_costs_within_a_tenth() {
     // In a chain the makespan is the sum of the costs, whatever the order.
     let graph = sample::graph(&[1_000_000; 3], &[(0, 1), (1, 2)]);
     let noise = Analyzer::new().analyze(&graph, &plan(&graph, workers(2))).noise;
-    let costs: Vec<_> =
-        (0..noise.runs as u64).map(|seed| noise::varied_costs(&graph, seed)).collect();
+    let costs: Vec<_> = (0..noise.runs as u64).map(|seed| noise::costs(&graph, seed)).collect();
     let sums: Vec<Micros> = costs.iter().map(|costs| costs.iter().copied().sum()).collect();
     assert_eq!(Some(&noise.shortest), sums.iter().min());
     assert_eq!(Some(&noise.longest), sums.iter().max());

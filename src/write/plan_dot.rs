@@ -20,7 +20,8 @@ pub fn plan_dot(mut out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<(
     let is_critical = paths.marks();
     let (makespan, chain) = (time(plan.makespan()), time(paths.length));
     let workers = count(plan.schedule().workers().get(), "worker");
-    writeln!(out, "digraph plan {{")?;
+    // By this name the reader knows that the arrows point the right way.
+    writeln!(out, "digraph buildspan {{")?;
     writeln!(out, r#"  label="{makespan} on {workers}; critical path (red) {chain}";"#)?;
     writeln!(out, "  labelloc=t; rankdir=LR; fontname=Helvetica;")?;
     writeln!(out, "  node [shape=box, style=rounded, fontname=Helvetica, fontsize=11];")?;
@@ -47,7 +48,7 @@ pub fn plan_dot(mut out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<(
     for barrier in graph.nodes().filter(|&node| graph.is_barrier(node)) {
         let (node, name) = (barrier.index(), label(graph.name(barrier)));
         let end = end_statement(is_critical[node]);
-        writeln!(out, r#"  n{node} [label="{name}", shape=point, cost=0{end}"#)?;
+        writeln!(out, r#"  n{node} [label="{name}", phony=true, shape=point{end}"#)?;
     }
     let mut next_on_chain = vec![None; graph.node_count()];
     for link in paths.chain.windows(2) {

@@ -97,6 +97,19 @@ fn graphviz_draws_the_names_as_text_and_the_critical_path_in_red() {
 }
 
 #[test]
+fn a_drawing_reads_back_as_the_same_build() {
+    for input in ["cases/gradle-tasks/graph.dot", "cases/ninja-graph-shapes/graph.dot", SMALL] {
+        let drawing = tempfile::NamedTempFile::with_suffix(".dot").unwrap();
+        fs::write(&drawing, stdout("plan -j 1 --format dot", input)).unwrap();
+        let [before, after] =
+            [input.as_ref(), drawing.path()].map(|path| json("analyze -j 1", path));
+        for field in ["/job_count", "/total_work", "/critical_path"] {
+            assert_eq!(before.pointer(field), after.pointer(field), "{input}");
+        }
+    }
+}
+
+#[test]
 fn a_trace_has_a_slice_a_job_in_microseconds_and_a_flow_along_the_critical_path() {
     let trace: Value = serde_json::from_str(&stdout("plan --format trace", SMALL)).unwrap();
     let events = trace["traceEvents"].as_array().unwrap();
