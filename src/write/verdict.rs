@@ -1,7 +1,7 @@
 //! What holds a build back, in words. The text, the JSON and the page all say the same.
 
 use super::escape::shorten;
-use super::words::{count, percent, time};
+use super::words::{count, grouped, percent, time};
 use crate::analyze::{Analysis, Bottleneck};
 use crate::graph::Micros;
 
@@ -90,10 +90,11 @@ fn more_workers(analysis: &Analysis) -> String {
     let point = analysis.worker_curve.iter().find(|point| point.workers == enough);
     match point {
         Some(point) if enough > analysis.plan.schedule().workers().get() => format!(
-            "More workers help up to {enough}, which would save about {}.",
+            "More workers help up to {}, which would save about {}.",
+            grouped(enough),
             percent(makespan.saturating_sub(point.makespan), makespan),
         ),
         _ if enough == 1 => "A second worker does not help.".to_owned(),
-        _ => format!("More than {enough} workers do not help."),
+        _ => format!("More than {} do not help.", count(enough, "worker")),
     }
 }

@@ -12,13 +12,18 @@ pub(super) fn time(time: Micros) -> String {
     Micros(time.0.saturating_add(step / 2) / step * step).to_string()
 }
 
-/// `1 job`, `3,798 jobs`.
-pub(super) fn count(number: usize, noun: &str) -> String {
+/// `3,798`.
+pub(super) fn grouped(number: usize) -> String {
     let mut text = number.to_string();
     for comma in (1..text.len()).rev().skip(2).step_by(3) {
         text.insert(comma, ',');
     }
-    format!("{text} {noun}{}", if number == 1 { "" } else { "s" })
+    text
+}
+
+/// `1 job`, `3,798 jobs`.
+pub(super) fn count(number: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
 /// `part` as a percentage of `whole`. Only nothing is shown as 0%, and only all as 100%.

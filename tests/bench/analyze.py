@@ -118,7 +118,7 @@ def main(arguments, folder):
             build = TESTS.parent / "fixtures/builds/cmake-capnproto.toml"
             with open_tab() as tab:
                 tab.call("Emulation.setScrollbarsHidden", hidden=True)
-                tab.load(written_page(binary, folder, build, 16), width=1360, height=1130)
+                tab.load(written_page(binary, folder, build, 16), width=1440, height=906)
                 tab.screenshot(file)
         case _:
             sys.exit(__doc__)

@@ -35,7 +35,8 @@ function showCurve() {
     text(left - 10, y(time) + 4, "end", formatTick(time)),
   ]);
   const powers = Array.from({ length: Math.log2(points.at(-1).workers) + 1 }, (_, power) => 2 ** power);
-  const workerAxis = spaced(powers, x, 36).map((workers) => text(x(workers), bottom + 16, "middle", formatNumber(workers)));
+  const labelRoom = 12 + 6 * formatNumber(powers.at(-1)).length;
+  const workerAxis = spaced(powers, x, labelRoom).map((workers) => text(x(workers), bottom + 16, "middle", formatNumber(workers)));
 
   const mark = (workers, label, labelY) => [
     shape("line", { class: "mark", x1: x(workers), x2: x(workers), y1: labelY - 9, y2: bottom }),
