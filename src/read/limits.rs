@@ -14,6 +14,10 @@ pub(crate) const IMPLIED_DEPENDENCIES: usize = 10_000_000;
 pub(crate) const INHERITED_BYTES: usize = 256 << 20;
 /// Levels of subgraphs, or of included files.
 pub(crate) const NESTING: usize = 1_000;
+/// Tokens that the toml crate is given at once.
+pub(crate) const TOML_TOKENS: usize = 16_000_000;
+/// Cells in a sheet of costs.
+pub(crate) const CELLS: usize = 20_000_000;
 /// Bytes in one file.
 pub(crate) const FILE_BYTES: u64 = 2 << 30;
 /// Bytes in all names together.

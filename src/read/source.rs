@@ -86,7 +86,7 @@ impl Source {
         let is_mixed = || self.bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
         if self.code_page.is_none() && is_mixed() {
             let help = "save it as UTF-8, or name its code page with --encoding".to_owned();
-            return Err(fault("this byte is not UTF-8, unlike other parts of the file".into())
+            return Err(fault("this byte is not UTF-8, and the code page cannot be told".into())
                 .with_help(help));
         }
         let encoding = self.code_page.unwrap_or(WINDOWS_1252);

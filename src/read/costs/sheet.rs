@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::number::Notation;
 use super::{Costs, header};
 use crate::Micros;
-use crate::read::Error;
+use crate::read::{Error, limits};
 
 const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
 /// As many as a spreadsheet has.
@@ -142,6 +142,14 @@ impl<'a> Layout<'a> {
 }
 
 pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, Error> {
+    if text
+        .bytes()
+        .filter(|byte| b"\n\r".contains(byte) || DELIMITERS.contains(byte))
+        .nth(limits::CELLS)
+        .is_some()
+    {
+        return Err(limits::exceeded("cells", limits::CELLS));
+    }
     let delimiter = find_delimiter(text, is_job);
     let rows: Vec<Row> = rows(text, delimiter).collect();
     let fault = |row: &Row, error: Error| error.at(text, row.span.clone());

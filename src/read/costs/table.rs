@@ -13,6 +13,7 @@ pub(super) fn read(source: &Source, text: &str) -> Result<Costs, Error> {
     if text.lines().any(|line| line.starts_with("[[job]]")) {
         return from_manifest(source);
     }
+    manifest::check_size(text)?;
     let explain = |error| manifest::explain(&error, text, 0);
     let mut table = DeTable::parse(text).map_err(explain)?.into_inner();
     if table.get("job").is_some_and(|jobs| jobs.get_ref().is_array()) {

@@ -63,12 +63,24 @@ fn recognise(drawing: &Drawing<'_>) -> Option<Tool> {
     match &*drawing.name {
         // Our own output, whatever its jobs are called.
         "buildspan" => None,
-        _ if drawing.legend.is_some() => Some(Tool::CMake),
+        _ if drawing.legend.is_some() || is_cmake_without_legend(drawing) => Some(Tool::CMake),
         "mygraph" if nodes.clone().any(|n| drawing.ids.get(n).contains("//")) => Some(Tool::Bazel),
         "result_graph" => Some(Tool::Buck2),
         _ if nodes.is_empty() => None,
         _ => nodes.all(|node| label::name(drawing, node).starts_with(':')).then_some(Tool::Gradle),
     }
+}
+
+/// CMake's file for a single target has no legend, but repeats each edge in a comment.
+fn is_cmake_without_legend(drawing: &Drawing<'_>) -> bool {
+    let is_numbered = |node| {
+        drawing.ids.get(node).strip_prefix("node").is_some_and(|it| it.parse::<u32>().is_ok())
+    };
+    let is_commented_edge = |line: &str| {
+        let parts = line.split_once(" // ");
+        parts.is_some_and(|(edge, comment)| edge.contains("\" -> \"") && comment.contains(" -> "))
+    };
+    (0..drawing.ids.len()).all(is_numbered) && drawing.source.lines().any(is_commented_edge)
 }
 
 fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {

@@ -11,6 +11,7 @@ use std::ops::Range;
 use schema::{Document, Job, Text, Versioned};
 use toml::Spanned;
 
+pub(super) use pieces::check_size;
 pub(super) use schema::Cost;
 pub(super) use syntax::explain;
 
@@ -34,7 +35,7 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
             manifest.add_job(&job)?;
             at = end;
         } else {
-            let piece = pieces::next(&text, at, in_list);
+            let piece = pieces::next(&text, at, in_list)?;
             manifest.shift = piece.shift;
             manifest.add_piece(&piece.text)?;
             (at, in_list) = (piece.end, piece.in_list);

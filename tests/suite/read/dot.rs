@@ -43,6 +43,7 @@ fn a_node_s_own_cost_beats_a_default_and_cost_beats_the_other_names() {
 fn known_tools_have_their_arrows_reversed_unless_told_not_to() {
     for (text, tool) in [
         ("digraph { subgraph clusterLegend { key } a -> b }", "cmake"),
+        ("digraph app {\n  \"node2\" -> \"node0\"  // app -> lib\n}", "cmake"),
         (r#"digraph mygraph { "//a" -> "@x//b" }"#, "bazel"),
         (r#"digraph result_graph { "root//:a" -> "root//:b" }"#, "buck2"),
         (r#"digraph { ":a" -> ":b" }"#, "Gradle"),

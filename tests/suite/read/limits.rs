@@ -56,6 +56,12 @@ fn a_long_cycle_is_shown_by_its_ends() {
 }
 
 #[test]
+fn a_vast_toml_table_is_refused_before_it_is_parsed() {
+    let text = format!("[[job]]\nname = 'a'\n{}", ",".repeat(16_000_000));
+    assert_refused(read(text), "in:1:1: too many tokens in one TOML table");
+}
+
+#[test]
 fn an_endless_binary_stream_is_refused_at_once() {
     assert_refused(Reader::new().read_from("in", io::repeat(0)), "a binary file");
 }
