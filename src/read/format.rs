@@ -50,9 +50,14 @@ impl Format {
         } else if has(&["Cargo.toml"]) {
             Ok(Self::Cargo)
         } else {
-            let help = "name a DOT file, a TOML manifest, a folder with a build.ninja, \
-                        a cargo target folder, or a folder built with `buildspan make`";
-            Err(Error::new("this folder holds no build").in_file(folder).with_help(help.to_owned()))
+            let inside = folder.read_dir().into_iter().flatten().flatten().map(|it| it.path());
+            let help = match inside.filter(|path| path.join("build.ninja").exists()).min() {
+                Some(build) => format!("did you mean {}?", build.display()),
+                None => "name a DOT file, a TOML manifest, a folder with a build.ninja, \
+                         a cargo target folder, or a folder built with `buildspan make`"
+                    .to_owned(),
+            };
+            Err(Error::new("this folder holds no build").in_file(folder).with_help(help))
         }
     }
 

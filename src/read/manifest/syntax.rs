@@ -13,6 +13,9 @@ pub(crate) fn explain(error: &toml::de::Error, text: &str, shift: usize) -> Erro
         Some((key, expected)) => Error::new(format!("unknown key {key:?}"))
             .with_help(key_help(key, expected.contains("`deps`"))),
         None if message == "missing field `name`" => Error::new("this job has no name"),
+        None if message.ends_with("number overflowed") => {
+            Error::new("this number is too large for a cost or a count")
+        }
         None => Error::new(
             message.replace("a sequence", "a list").replace("expected i64", "expected an integer"),
         ),

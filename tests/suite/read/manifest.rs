@@ -75,6 +75,7 @@ fn bad_input_gets_its_line_and_cause() {
         ),
         ("cost = '1,500'", "may mark thousands or decimals; write 1500 or 1.500"),
         ("cost = 1.5s", "needs quotes"),
+        ("cost = 1e999", "in:3:8: this number is too large for a cost"),
         ("cost = true", "in:3:8: invalid type: boolean `true`, expected a cost"),
         ("deps = 'b'", "in:3:8: invalid type: string \"b\", expected a list"),
         ("deps = ['b'\n[[job]]\nname = 'b'", "in:3:"),

@@ -85,6 +85,9 @@ fn plain_content_outranks_a_wrong_name_and_the_option_outranks_both() {
     assert_refused(Reader::new().format(Format::Dot).read_from("a.toml", toml), "not a DOT graph");
     let folder = tempfile::tempdir().unwrap();
     assert_refused(Reader::new().read(&folder), "this folder holds no build");
+    fs::create_dir(folder.path().join("out")).unwrap();
+    fs::write(folder.path().join("out/build.ninja"), "").unwrap();
+    assert_refused(Reader::new().read(&folder), "out?");
     let missing = Reader::new().read(folder.path().join("missing")).unwrap_err();
     assert_eq!(missing.io_kind(), Some(std::io::ErrorKind::NotFound));
 }
