@@ -10,8 +10,8 @@ has() { command -v "$1" >/dev/null; }
 
 missing_packages() {
     local pair
-    for pair in automake:automake chromedriver:chromium-driver cmake:cmake dot:graphviz g++:g++ \
-        git:git make:make ninja:ninja-build shellcheck:shellcheck; do
+    for pair in automake:automake cmake:cmake dot:graphviz g++:g++ git:git make:make \
+        ninja:ninja-build shellcheck:shellcheck; do
         has "${pair%:*}" || echo "${pair#*:}"
     done
     has chromium || has chromium-browser || echo chromium
@@ -45,15 +45,17 @@ install_python_tools() {
     echo "$wanted" >"$stamp"
 }
 
-install_ninja() {
-    local folder=.tools/ninja-${1%."${1#*.*.}"} binary
-    [[ -x $folder/bin/ninja ]] && return
-    echo "Installing ninja $1" >&2
+# install_program NAME PACKAGE VERSION puts a wheel's program at .tools/NAME-MAJOR.MINOR/bin/NAME.
+install_program() {
+    local folder=.tools/$1-${3%."${3#*.*.}"} binary
+    [[ -x $folder/bin/$1 ]] && return
+    echo "Installing $1 $3" >&2
     rm -rf "$folder" "$folder.part"
-    .tools/venv/bin/pip install --quiet --only-binary :all: --target "$folder.part" "ninja==$1"
-    # In older wheels bin/ninja is a Python launcher. The tests need the program itself.
-    binary=$folder.part/ninja/data/bin/ninja
-    [[ ! -f $binary ]] || install -m 755 "$binary" "$folder.part/bin/ninja"
+    .tools/venv/bin/pip install --quiet --only-binary :all: --target "$folder.part" "$2==$3" ||
+        return
+    # In older ninja wheels bin/ninja is a Python launcher. The tests need the program itself.
+    binary=$folder.part/$2/data/bin/$1
+    [[ ! -f $binary ]] || install -m 755 "$binary" "$folder.part/bin/$1"
     mv "$folder.part" "$folder"
 }
 
@@ -61,6 +63,7 @@ has cargo || PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
 install_packages
 install_python_tools
 for version in "${NINJAS[@]}"; do
-    install_ninja "$version"
+    install_program ninja ninja "$version"
 done
+install_program make gnumake 4.4.1 || echo "The tests will use only the system's make." >&2
 export PATH=$PWD/.tools/venv/bin:$PATH
