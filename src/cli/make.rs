@@ -1,10 +1,9 @@
 //! `buildspan make`.
 
-use std::ffi::OsString;
-use std::process::ExitCode;
+#[cfg(unix)]
+pub use buildspan::wrap::make as run;
 
-use super::Failure;
-
-pub fn run(_arguments: Vec<OsString>) -> ExitCode {
-    Failure::new("the make wrapper is not built yet").report()
+#[cfg(not(unix))]
+pub fn run(_arguments: Vec<std::ffi::OsString>) -> std::process::ExitCode {
+    super::Failure::new("the make wrapper needs a Unix system").report()
 }

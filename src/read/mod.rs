@@ -21,6 +21,7 @@ mod format;
 pub(crate) mod history;
 pub(crate) mod limits;
 mod lookup;
+mod make;
 mod manifest;
 pub(crate) mod ninja;
 pub(crate) mod plan;
@@ -136,6 +137,7 @@ impl Reader {
         let draft = match format {
             Format::Ninja => return self.read_source(Source::open(&path.join("build.ninja"))?),
             Format::Cargo => cargo::read_folder(path),
+            Format::Make => make::read(path),
             _ => Err(Error::new(format!("a folder cannot be read as {format}")).in_file(path)),
         };
         finish::finish(draft?, format, self)
@@ -151,6 +153,7 @@ impl Reader {
         let format = self.format.map_or_else(|| Format::of_file(&source), Ok)?;
         let draft = match format {
             Format::Toml => manifest::read(&source),
+            Format::Make => make::read(&source.path),
             Format::Ninja => ninja::read(&source),
             Format::Cargo => cargo::read(&source),
             #[cfg(feature = "dot")]

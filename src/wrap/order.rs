@@ -8,7 +8,7 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use super::report::Forecast;
-use crate::schedule::{Simulator, ranks_by};
+use crate::schedule::{Simulator, ranks_by, varied_costs};
 use crate::{Graph, JobId, Micros, Priority, Solver};
 
 /// The search and the comparison each get this share of the predicted build.
@@ -44,9 +44,7 @@ pub(super) fn choose(graph: &Graph, workers: NonZeroUsize, stock: Priority) -> O
     if passes >= FEWEST_PASSES && graph.job_count() > workers.get() {
         let solver = Solver::new(workers).threads(NonZeroUsize::MIN).gap(0.001);
         let plan = solver.max_iterations(steps).time_limit(budget).solve(graph);
-        let mut ranks = vec![u32::MAX; graph.node_count()];
-        (0..).zip(plan.schedule().slots()).for_each(|(rank, slot)| ranks[slot.job.index()] = rank);
-        candidates.push(ranks);
+        candidates.push(plan.schedule().ranks(graph));
     }
     candidates.push(stock.ranks(graph));
 
@@ -57,8 +55,7 @@ pub(super) fn choose(graph: &Graph, workers: NonZeroUsize, stock: Priority) -> O
     let mut totals = exact.clone();
     let mut rng = fastrand::Rng::with_seed(0);
     for _ in 0..(passes / exact.len() as u64).min(MOST_ROUNDS) {
-        let mut vary = |cost: f64| (cost * (1.0 + NOISE * (2.0 * rng.f64() - 1.0))).ceil() as u64;
-        let costs: Vec<_> = graph.costs().iter().map(|cost| Micros(vary(cost.0 as f64))).collect();
+        let costs = varied_costs(graph, NOISE, &mut rng);
         totals.iter_mut().zip(run(&costs)).for_each(|(total, length)| *total += length);
     }
 

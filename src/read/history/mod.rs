@@ -1,6 +1,7 @@
 //! The cost history that the wrappers keep: a few recent run times for each job.
 #![cfg_attr(not(all(feature = "cli", unix)), allow(dead_code))]
 
+pub(crate) mod learned;
 mod samples;
 mod text;
 
@@ -33,6 +34,11 @@ impl History {
     /// How long the job takes when it really runs.
     pub(crate) fn cost(&self, job: &str) -> Option<Micros> {
         self.samples.get(job)?.cost()
+    }
+
+    /// Whether it has a cost or needs anything.
+    pub(crate) fn knows(&self, name: &str) -> bool {
+        self.samples.contains_key(name) || self.needs.contains_key(name)
     }
 
     /// Every measured job and its cost, by name.

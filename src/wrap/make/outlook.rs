@@ -1,0 +1,193 @@
+//! What the history says about a running build: how urgent each job is, and which to expect next.
+//!
+//! A job's urgency is its tail, the costliest chain from its start to the build's end. Whatever
+//! follows a due job is due too, so tails hold for any partial rebuild. A solved plan would not:
+//! it is made for one set of jobs, and make reveals that set only as it goes.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
+use std::num::NonZeroUsize;
+use std::path::Path;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::learn;
+use super::trace::Trace;
+use crate::read::history::History;
+use crate::read::history::learned::{self, Learned};
+use crate::schedule::{Simulator, ranks_by};
+use crate::wrap::report::Forecast;
+use crate::{Graph, GraphBuilder, JobId, Micros, Priority};
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Progress {
+    /// Whether it has arrived, or follows a job that has.
+    is_due: bool,
+    has_arrived: bool,
+    is_done: bool,
+    /// Its dependencies that are due and not done.
+    waiting: u32,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Outlook {
+    graph: Graph,
+    tails: Vec<Micros>,
+    /// The median tail by extension, for jobs that the history lacks.
+    usual_tails: FxHashMap<String, Micros>,
+    progress: Vec<Progress>,
+    /// Jobs that make has probably found ready, but has not yet shown.
+    expected: BTreeSet<(Reverse<Micros>, JobId)>,
+    /// This call's jobs, the most urgent last. Those that have arrived are dropped from the end.
+    absent: Vec<JobId>,
+}
+
+impl Outlook {
+    /// `end` is the barrier that ends the top-level call. If the history has it, jobs that only
+    /// other goals need make nothing more urgent.
+    pub(super) fn new(history: &History, end: &str) -> Self {
+        let learned = history.learned([end].into_iter().chain(history.names()));
+        let wanted = match history.knows(end) {
+            true => learned.names.iter().position(|&name| name == end).unwrap_or_default(),
+            false => learned.names.len(),
+        };
+        let graph = build(&learned, |name| history.cost(name).map(Some));
+        let wanted = wanted.min(graph.node_count());
+        let mut costs = graph.costs().to_vec();
+        costs[wanted..].fill(Micros::ZERO);
+        let mut tails = graph.tails(&costs);
+        tails[wanted..].copy_from_slice(&graph.tails(graph.costs())[wanted..]);
+
+        let mut absent: Vec<JobId> =
+            graph.nodes().take(wanted).filter(|&node| is_leaf(&graph, node)).collect();
+        absent.sort_unstable_by_key(|job| tails[job.index()]);
+        let heads = graph.heads(&costs);
+        let first = absent.iter().filter(|job| heads[job.index()] == Micros::ZERO);
+        let expected = first.map(|&job| (Reverse(tails[job.index()]), job)).collect();
+
+        let mut by_extension: FxHashMap<&str, Vec<Micros>> = FxHashMap::default();
+        for &job in &absent {
+            by_extension.entry(extension(graph.name(job))).or_default().push(tails[job.index()]);
+        }
+        let middle = |(kind, sorted): (&str, Vec<_>)| (kind.to_owned(), sorted[sorted.len() / 2]);
+        let usual_tails = by_extension.into_iter().map(middle).collect();
+        let progress = vec![Progress::default(); graph.node_count()];
+        Self { graph, tails, usual_tails, progress, expected, absent }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.graph.job_count() == 0
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<JobId> {
+        self.graph.find(name)
+    }
+
+    /// A job's cost and tail; for a new job, estimates from its kind.
+    pub(super) fn weigh(&self, name: &str) -> (Micros, Micros) {
+        match self.find(name).filter(|&job| !self.graph.is_barrier(job)) {
+            Some(job) => (self.graph.cost(job), self.tails[job.index()]),
+            // Nothing says that a job of a new kind can wait.
+            None => (Micros::ZERO, *self.usual_tails.get(extension(name)).unwrap_or(&Micros::MAX)),
+        }
+    }
+
+    pub(super) fn arrived(&mut self, job: JobId) {
+        self.progress[job.index()].has_arrived = true;
+        self.expected.remove(&(Reverse(self.tails[job.index()]), job));
+        while self.absent.pop_if(|job| self.progress[job.index()].has_arrived).is_some() {}
+        let mut stack = vec![job];
+        while let Some(node) = stack.pop() {
+            if !std::mem::replace(&mut self.progress[node.index()].is_due, true) {
+                for &later in self.graph.dependents(node) {
+                    self.progress[later.index()].waiting += 1;
+                    self.expected.remove(&(Reverse(self.tails[later.index()]), later));
+                    stack.push(later);
+                }
+            }
+        }
+    }
+
+    /// Notes that a job has run for this long. Which line is its last cannot be seen, so it counts
+    /// as done once it has had half its usual time.
+    pub(super) fn ran(&mut self, job: JobId, time: Micros) {
+        let mut stack = Vec::from_iter((time + time >= self.graph.cost(job)).then_some(job));
+        while let Some(node) = stack.pop() {
+            if std::mem::replace(&mut self.progress[node.index()].is_done, true) {
+                continue;
+            }
+            for &later in self.graph.dependents(node) {
+                let progress = &mut self.progress[later.index()];
+                progress.waiting -= 1;
+                if progress.waiting == 0 && !is_leaf(&self.graph, later) {
+                    stack.push(later);
+                } else if progress.waiting == 0 && !progress.has_arrived {
+                    self.expected.insert((Reverse(self.tails[later.index()]), later));
+                }
+            }
+        }
+    }
+
+    /// How many expected jobs are more urgent than this tail, counting no further than `limit`.
+    pub(super) fn expected_before(&self, tail: Micros, limit: usize) -> usize {
+        self.expected.iter().take(limit).take_while(|(other, _)| other.0 > tail).count()
+    }
+
+    /// Whether no job still to come is more urgent than this tail.
+    pub(super) fn is_foremost(&self, tail: Micros) -> bool {
+        self.absent.last().is_none_or(|job| self.tails[job.index()] <= tail)
+    }
+
+    /// make has shown all it can, so what has not come was up to date.
+    pub(super) fn stop_expecting(&mut self) {
+        self.expected.clear();
+    }
+}
+
+fn is_leaf(graph: &Graph, node: JobId) -> bool {
+    !graph.is_barrier(node) && learned::recursive_target(graph.name(node)).is_none()
+}
+
+fn extension(name: &str) -> &str {
+    Path::new(name).extension().and_then(OsStr::to_str).unwrap_or_default()
+}
+
+/// `job` gives `None` for a barrier, else the job's cost if it is known. Ids follow `names`.
+fn build(learned: &Learned<'_>, job: impl Fn(&str) -> Option<Option<Micros>>) -> Graph {
+    let mut builder = GraphBuilder::new();
+    let add = |&name| match job(name) {
+        Some(cost) => builder.job(name, cost),
+        None => builder.barrier(name),
+    };
+    let nodes: Result<Vec<JobId>, _> = learned.names.iter().map(add).collect();
+    let graph = nodes.and_then(|nodes| {
+        learned.edges.iter().for_each(|&(job, need)| builder.depend(nodes[job], nodes[need]));
+        builder.build()
+    });
+    // Names are distinct and loops are opened; only absurd costs can fail.
+    graph.unwrap_or_default()
+}
+
+/// Simulates the jobs that ran, on the costs known before they did. `None` if none were known.
+pub(super) fn forecast(trace: &Trace, history: &History, steered: bool) -> Option<Forecast> {
+    let names = learn::names(trace, history);
+    let ran: FxHashSet<&str> = names.iter().map(|(name, _)| name.as_str()).collect();
+    let learned = history.learned(names.iter().map(|(name, _)| name.as_str()));
+    let graph = build(&learned, |name| {
+        let cost = ran.contains(name).then(|| history.cost(name))?;
+        (cost.is_some() || learned::recursive_target(name).is_none()).then_some(cost)
+    });
+    graph.jobs().find(|&job| !graph.is_estimated(job))?;
+
+    let mut arrivals = vec![0; graph.node_count()];
+    for (position, (name, _)) in names.iter().enumerate() {
+        arrivals[graph.find(name)?.index()] = position;
+    }
+    let workers = trace.workers.unwrap_or(NonZeroUsize::MIN);
+    let mut simulator = Simulator::new(&graph);
+    let mut length = |ranks: Vec<u32>| simulator.run(workers, graph.costs(), &ranks);
+    let stock = length(ranks_by(&graph, |node| arrivals[node.index()]));
+    let predicted = if steered { length(Priority::LongestPath.ranks(&graph)) } else { stock };
+    Some(Forecast { predicted, stock })
+}
