@@ -160,7 +160,6 @@ impl Reader {
             Format::Dot => dot::read(&source),
             #[cfg(not(feature = "dot"))]
             Format::Dot => Err(Error::new("reading DOT needs buildspan's feature `dot`")),
-            _ => Err(Error::new(format!("this file cannot be read as {format}"))),
         };
         let draft = draft.map_err(|error| error.in_file(&source.path))?;
         drop(source);

@@ -109,10 +109,11 @@ impl Outlook {
         }
     }
 
-    /// Notes that a job has run for this long. Which line is its last cannot be seen, so it counts
-    /// as done once it has had half its usual time.
-    pub(super) fn ran(&mut self, job: JobId, time: Micros) {
-        let mut stack = Vec::from_iter((time + time >= self.graph.cost(job)).then_some(job));
+    /// Notes that a job has run for this long, and tells whether it is done. Which line is its
+    /// last cannot be seen, so it counts as done once it has had half its usual time.
+    pub(super) fn ran(&mut self, job: JobId, time: Micros) -> bool {
+        let is_done = time + time >= self.graph.cost(job);
+        let mut stack = Vec::from_iter(is_done.then_some(job));
         while let Some(node) = stack.pop() {
             if std::mem::replace(&mut self.progress[node.index()].is_done, true) {
                 continue;
@@ -127,6 +128,7 @@ impl Outlook {
                 }
             }
         }
+        is_done
     }
 
     /// How many expected jobs are more urgent than this tail, counting no further than `limit`.

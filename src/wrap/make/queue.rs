@@ -17,6 +17,8 @@ const FIRST_PICK: Duration = Duration::from_millis(20);
 /// The share of the waiting work's length for which workers may be kept for expected jobs.
 const HOLD_SHARE: f64 = 0.03;
 const SHORTEST_HOLD: Duration = Duration::from_millis(30);
+/// How long make may take from one line of a recipe to the next.
+const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 /// One token in so many goes on showing jobs while make has more.
 const SCOUT_RATIO: usize = 16;
 
@@ -35,7 +37,10 @@ pub(super) struct Queue {
     doomed: VecDeque<GateId>,
     /// Tokens of jobs that have just arrived.
     in_hand: usize,
-    pub(super) running: usize,
+    /// Lines that run now.
+    running: usize,
+    /// Jobs that are probably between two lines, and so still hold a token, and since when.
+    pausing: Vec<(usize, Instant)>,
     /// Since when make has been showing jobs without a pause.
     showing_since: Option<Instant>,
     /// Since when a token has lain untouched.
@@ -56,6 +61,7 @@ impl Queue {
             doomed: VecDeque::new(),
             in_hand: 0,
             running: 0,
+            pausing: Vec::new(),
             showing_since: None,
             free_since: None,
             reordered: false,
@@ -74,6 +80,17 @@ impl Queue {
         self.in_hand += 1;
         self.showing_since.get_or_insert_with(Instant::now);
         self.free_since = None;
+    }
+
+    pub(super) fn line_started(&mut self, job: usize) {
+        self.running += 1;
+        self.pausing.retain(|&(other, _)| other != job);
+    }
+
+    /// `pausing` is its job, if that probably has more lines.
+    pub(super) fn line_ended(&mut self, pausing: Option<usize>) {
+        self.running -= 1;
+        self.pausing.extend(pausing.map(|job| (job, Instant::now())));
     }
 
     /// Puts a job that will be skipped before all others.
@@ -112,7 +129,8 @@ impl Queue {
             outlook.stop_expecting();
             self.showing_since = None;
         }
-        let mut free = self.workers.saturating_sub(self.running).max(1);
+        self.pausing.retain(|(_, since)| since.elapsed() < LONGEST_PAUSE);
+        let mut free = self.workers.saturating_sub(self.running + self.pausing.len()).max(1);
         while let Some((&key @ (Reverse(tail), gate), _)) = self.waiting.first_key_value() {
             let may_go =
                 shown_all || self.waiting.len() > self.room || free > self.reserve(outlook, tail);

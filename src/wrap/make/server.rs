@@ -214,7 +214,7 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         let (job, phase) = (line.job, std::mem::replace(&mut line.phase, Phase::Recursing));
         self.served.trace.jobs[job].recursed = true;
         if let Some(queue) = self.queue_of(job).filter(|_| phase == Phase::Running) {
-            queue.running -= 1;
+            queue.line_ended(None);
         }
         Some(job)
     }
@@ -284,7 +284,7 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         job.ran.get_or_insert_with(|| (SystemTime::now(), SystemTime::now()));
         line.phase = Phase::Running;
         Verdict::Run.send(&line.stream);
-        self.queue_of(index).into_iter().for_each(|queue| queue.running += 1);
+        self.queue_of(index).into_iter().for_each(|queue| queue.line_started(index));
     }
 
     fn advance(&mut self) {
@@ -301,9 +301,13 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
 
     /// `outcome` is `None` if the gate just went away.
     fn end_line(&mut self, gate: GateId, line: &Line, outcome: Option<Outcome>) {
+        let job = &self.served.trace.jobs[line.job];
+        let so_far =
+            job.time + job.doubtful_time + outcome.as_ref().map_or(Micros::ZERO, |end| end.time);
+        let is_done = line.node.is_none_or(|node| self.outlook.ran(node, so_far));
         match (self.queue_of(line.job), line.phase) {
             (Some(queue), Phase::Waiting { tail }) => queue.remove(gate, tail),
-            (Some(queue), Phase::Running) => queue.running -= 1,
+            (Some(queue), Phase::Running) => queue.line_ended((!is_done).then_some(line.job)),
             _ => {}
         }
         let Some(Outcome { succeeded, time }) = outcome else { return };
@@ -314,9 +318,6 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
             Phase::Recursing => {}
             _ if line.may_recurse => job.doubtful_time += time,
             _ => job.time += time,
-        }
-        if let Some(node) = line.node {
-            self.outlook.ran(node, job.time + job.doubtful_time);
         }
         if !succeeded {
             self.report_failure(line);
