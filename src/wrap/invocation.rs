@@ -6,6 +6,8 @@ use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 use std::{env, fmt, fs, io};
 
@@ -38,6 +40,8 @@ impl Invocation {
     /// With the wrapper switched off, this becomes the plain tool.
     pub(super) fn new(tool: &'static str, mut arguments: Vec<OsString>) -> Result<Self, ExitCode> {
         let started = Instant::now();
+        // With a handler, a write past `ulimit -f` is an error to report rather than our death.
+        let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::new(AtomicBool::new(false)));
         let costs = take_costs(&mut arguments)?.or_else(|| setting(COSTS).map(PathBuf::from));
         let variable = format!("BUILDSPAN_{}", tool.to_uppercase());
         let name = setting(&variable).unwrap_or_else(|| called_as(tool));

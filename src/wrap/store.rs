@@ -15,6 +15,7 @@ use crate::read::{self, Source};
 const LOCK_PATIENCE: Duration = Duration::from_secs(10);
 
 /// The history in a build folder, and the one that `--costs` names. Making one touches no file.
+#[derive(Clone)]
 pub(super) struct Store {
     build_folder: PathBuf,
     shared: Option<PathBuf>,
@@ -34,6 +35,11 @@ impl Store {
             Err(error) => return Err(error),
         }
         Ok(folder)
+    }
+
+    /// Whether `--costs` names a file that is still to be made.
+    pub(super) fn lacks_shared_file(&self) -> bool {
+        self.shared.as_ref().is_some_and(|file| !file.exists())
     }
 
     fn local(&self) -> PathBuf {
@@ -64,7 +70,15 @@ impl Store {
         };
         if let Some(shared) = self.shared.as_ref().filter(is_other) {
             let folder = shared.parent().unwrap_or(Path::new(""));
-            report(shared, fs::create_dir_all(folder).and_then(|()| update(shared, &change)));
+            // A new shared file starts with all that this folder knows.
+            let is_new = self.lacks_shared_file();
+            let change = |history: &mut History| {
+                change(history);
+                if is_new && let Ok(local) = load(&local) {
+                    history.fill_from(local);
+                }
+            };
+            report(shared, fs::create_dir_all(folder).and_then(|()| update(shared, change)));
         }
     }
 }

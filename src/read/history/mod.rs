@@ -36,6 +36,10 @@ impl History {
         self.samples.get(job)?.cost()
     }
 
+    pub(crate) fn job_count(&self) -> usize {
+        self.samples.len()
+    }
+
     /// Whether it has a cost or needs anything.
     pub(crate) fn knows(&self, name: &str) -> bool {
         self.samples.contains_key(name) || self.needs.contains_key(name)
@@ -62,6 +66,11 @@ impl History {
             true => self.needs.remove(job),
             false => self.needs.insert(job.to_owned(), needs),
         };
+    }
+
+    /// Removes what a job waits for, and returns it.
+    pub(crate) fn take_needs(&mut self, job: &str) -> Vec<String> {
+        self.needs.remove(job).unwrap_or_default()
     }
 
     /// Takes over the jobs that only `other` knows.

@@ -31,7 +31,12 @@ endef
 # make runs a simple command of any length itself, but Linux passes no shell more than 128 KiB.
 # The recipes that list a great many files are left alone.
 .buildspan.long = $(word 1001,$+)$(filter %clean clean-% clean_%,$@)
-.buildspan.wanted = $(and $@,$(if $(.buildspan.long),,yes),$(realpath @ALIVE@))
+.buildspan.wanted = $(and $@,$(realpath @ALIVE@),$(if $(.buildspan.long)$(.buildspan.short),,yes))
+# The wrapper may list jobs that are too short to be worth the gate.
+.buildspan.listed :=
+.buildspan.list = $(foreach job,$(file <@SHORT@),$(eval .buildspan.listed$(job) := y)y)
+.buildspan.load = $(if $(.buildspan.list),$(eval .buildspan.listed := y))
+.buildspan.short = $(if $(.buildspan.listed),,$(.buildspan.load))$(value .buildspan.listed$(abspath $@))
 .buildspan.words = @SCRIPT@ $(call .buildspan.word,$@$(if $%,($%))) $\
   $(call .buildspan.word,$(firstword $(MAKEFILE_LIST))) $\
   $(call .buildspan.word,$(wordlist 1,8,$(MAKECMDGOALS))) $\

@@ -9,6 +9,7 @@ use std::io::{self, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
+use std::sync::Arc;
 use std::{env, process};
 
 use rustix::fs::{MemfdFlags, memfd_create};
@@ -28,6 +29,7 @@ pub(super) struct Hook {
     _script: File,
     /// Where the makefile says why it let a recipe go past the gate.
     note: File,
+    short_jobs: Arc<File>,
 }
 
 impl Hook {
@@ -38,16 +40,23 @@ impl Hook {
         }
         let create = || memfd_create(MEMORY_NAME, MemfdFlags::CLOEXEC).map(File::from);
         let (mut makefile, mut script, note) = (create()?, create()?, create()?);
+        let short_jobs = Arc::new(create()?);
         script.write_all(&script_text(&env::current_exe()?, address, &path(&makefile))?)?;
         let text = MAKEFILE
             .replace("@HOOK@", &path(&makefile))
             .replace("@SCRIPT@", &path(&script))
             .replace("@NOTE@", &path(&note))
+            .replace("@SHORT@", &path(&short_jobs))
             .replace("@ALIVE@", &format!("/proc/{}/fd", process::id()))
             .replace("@ENCODE@", &encoder());
         makefile.write_all(text.as_bytes())?;
         File::open(path(&script))?;
-        Ok(Self { makefile, _script: script, note })
+        Ok(Self { makefile, _script: script, note, short_jobs })
+    }
+
+    /// Where to list the jobs that go round the gate. make may already be running by then.
+    pub(super) fn short_jobs(&self) -> Arc<File> {
+        Arc::clone(&self.short_jobs)
     }
 
     /// The value of `MAKEFILES` for make.

@@ -10,12 +10,17 @@ use std::time::{Duration, SystemTime};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::short;
 use super::trace::{Job, State, Trace};
 use crate::Micros;
 use crate::read::history::{History, learned};
 
 /// File times come from a clock that lags by up to a scheduler tick.
 const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
+const TARGETS_CHECKED_PER_JOB: usize = 200;
+/// A build that teaches nothing new is saved only if its jobs took this long for each one in the
+/// history, which is some tens of times what saving takes.
+const WORTH_SAVING: Micros = Micros(50);
 
 /// Each job's name in `history`, and whether it is recursive.
 pub(super) fn names(trace: &Trace, history: &History) -> Vec<(String, bool)> {
@@ -29,10 +34,21 @@ pub(super) fn names(trace: &Trace, history: &History) -> Vec<(String, bool)> {
     trace.jobs.iter().map(name).collect()
 }
 
+/// Whether to rewrite the history for this build, which a near no-op should not have to wait for.
+pub(super) fn is_worth_saving(trace: &Trace, history: &History) -> bool {
+    let work: Micros = trace.jobs.iter().map(|job| job.time + job.doubtful_time).sum();
+    work.0 >= WORTH_SAVING.0 * history.job_count() as u64
+        || names(trace, history).iter().any(|(name, _)| !history.knows(name))
+}
+
 /// Records the time of each job that succeeded.
 pub(super) fn costs(trace: &Trace, history: &mut History) {
     for (job, (name, is_recursive)) in trace.jobs.iter().zip(names(trace, history)) {
-        let time = job.time + if is_recursive { Micros::ZERO } else { job.doubtful_time };
+        let time = match is_recursive || job.doubtful_time == Micros::ZERO {
+            true => job.time,
+            // It may have run a make that had nothing to do, so it must not go round the gate.
+            false => (job.time + job.doubtful_time).max(short::LIMIT),
+        };
         if job.state == State::Succeeded && time > Micros::ZERO {
             history.record(&name, Micros::from_millis(time.0.div_ceil(1_000)));
         }
@@ -97,6 +113,11 @@ impl<'a> Lesson<'a> {
         self.ran.contains_key(name) || self.history.cost(name).is_some()
     }
 
+    /// A target that is needed and did not run must exist. If not, it has left the build.
+    fn exists(&self, name: &str) -> bool {
+        self.trace.root.join(learned::recursive_target(name).unwrap_or(name)).exists()
+    }
+
     fn known_needs(&self, name: &str) -> Vec<String> {
         self.history.needs().get(name).cloned().unwrap_or_default()
     }
@@ -123,7 +144,7 @@ impl<'a> Lesson<'a> {
         }
         let ended_before = |job: &Job| job.ran.is_some_and(|(_, end)| end <= first.arrived);
         let mut needs = self.known_needs(file);
-        needs.retain(|need| self.job(need).is_none_or(ended_before));
+        needs.retain(|need| self.job(need).map_or_else(|| self.exists(need), ended_before));
         match fs::metadata(self.trace.root.join(file)) {
             Ok(found) if found.is_dir() => {}
             Ok(found) if needs.is_empty() => {
@@ -172,14 +193,18 @@ impl<'a> Lesson<'a> {
     fn close_call(&mut self, end: &str, jobs: &[usize], needs: &[Vec<String>], complete: bool) {
         let last: Vec<String> = self.last_of(jobs, needs).collect();
         let still_last: FxHashSet<&String> = last.iter().collect();
-        let mut known = self.known_needs(end);
-        known.retain(|name| {
-            // After a whole build, a target that neither ran nor exists is no longer part of it.
-            let file = learned::recursive_target(name).unwrap_or(name);
-            let is_gone = || complete && !self.trace.root.join(file).exists();
-            if self.job(name).is_some() { still_last.contains(name) } else { !is_gone() }
+        let mut known = self.history.take_needs(end);
+        // Looking at every target would cost a small rebuild more than its jobs do.
+        let complete = complete && known.len() <= TARGETS_CHECKED_PER_JOB * jobs.len();
+        known.retain(|name| match self.job(name) {
+            Some(_) => still_last.contains(name),
+            None => !complete || self.exists(name),
         });
-        self.history.set_needs(end, distinct(known.into_iter().chain(last.iter().cloned())));
+        let kept: FxHashSet<&String> =
+            known.iter().filter(|name| still_last.contains(name)).collect();
+        let added: Vec<String> = last.iter().filter(|name| !kept.contains(name)).cloned().collect();
+        known.extend(distinct(added));
+        self.history.set_needs(end, known);
     }
 }
 

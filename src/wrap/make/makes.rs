@@ -25,7 +25,8 @@ pub(super) struct Make {
     pub(super) id: i32,
     /// As it was at its first job.
     process: Process,
-    pub(super) options: Options,
+    /// Whether `-k` or `-i` has it go on after a failure.
+    pub(super) goes_on: bool,
     /// The queue of its jobserver, if its jobs are steered.
     pub(super) queue: Option<usize>,
     /// Its jobs in the trace, by target.
@@ -36,11 +37,11 @@ pub(super) struct Make {
 }
 
 impl Make {
-    pub(super) fn new(id: i32, process: Process, options: Options) -> Self {
+    pub(super) fn new(id: i32, process: Process) -> Self {
         Self {
             id,
             process,
-            options,
+            goes_on: false,
             queue: None,
             jobs: FxHashMap::default(),
             is_leaving: false,
@@ -63,8 +64,9 @@ impl Make {
         now
     }
 
+    /// Whether it computes, or waits for something other than a job or a token, such as a `$(shell)`.
     pub(super) fn is_busy(&self) -> bool {
-        self.now().is_some_and(|now| now.is_busy)
+        self.now().is_some_and(|now| now.is_busy || matches!(procfs::rest_now(self.id), Ok(None)))
     }
 
     /// Whether it has ended, or is dying of a signal.

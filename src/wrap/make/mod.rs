@@ -11,14 +11,16 @@ mod procfs;
 mod protocol;
 mod queue;
 mod server;
+mod short;
 mod tokens;
 mod trace;
 
 use std::ffi::OsString;
+use std::io::Write;
 use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
 use std::process::{ExitCode, Stdio};
-use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
 use std::time::{SystemTime, UNIX_EPOCH};
 use std::{env, io, thread};
 
@@ -33,7 +35,8 @@ use super::invocation::Invocation;
 use super::process::{self, Exit};
 use super::report::{self, say};
 use super::store::Store;
-use crate::read::history::History;
+use crate::Graph;
+use crate::read::{self, history::History};
 
 /// The releases whose variables, jobserver and handling of failures the gate relies on.
 const RELEASES: [&str; 3] = ["4.2", "4.3", "4.4"];
@@ -67,17 +70,19 @@ fn steer(call: &Invocation, root: PathBuf) -> io::Result<ExitCode> {
     let hook = Hook::new(&address).map_err(cannot)?;
     let (stop, stopper) = io::pipe().map_err(cannot)?;
 
-    // The history loads while make reads its makefiles, and a no-op build never waits for it.
-    let store = Arc::new(Store::new(&root, call.costs.as_deref()));
-    let loaded = Arc::new(OnceLock::new());
-    let (own_store, own_loaded) = (Arc::clone(&store), Arc::clone(&loaded));
-    thread::Builder::new().spawn(move || drop(own_loaded.set(own_store.load()))).map_err(cannot)?;
-    let server = Server::new(Trace { root, ..Trace::default() }, |end| match loaded.wait() {
-        Ok(history) => Outlook::new(history, end),
-        Err(error) => {
+    let store = Store::new(&root, call.costs.as_deref());
+    let loading = load(store.clone(), &hook, root.clone(), unique as u64).map_err(cannot)?;
+    let mut known = None;
+    let server = Server::new(Trace { root, ..Trace::default() }, |end| match loading.join() {
+        Ok(Ok((loaded, graph))) => {
+            known = Some(loaded);
+            Outlook::new(graph, end)
+        }
+        Ok(Err(error)) => {
             say(format_args!("running plain make: {error}"));
             Outlook::default()
         }
+        Err(_) => Outlook::default(),
     });
     let server = server.map_err(cannot)?;
 
@@ -95,14 +100,15 @@ fn steer(call: &Invocation, root: PathBuf) -> io::Result<ExitCode> {
         Err(error) => return Ok(call.cannot_run(&error)),
     };
 
-    let refusal = hook.refusal();
-    if served.trace.jobs.is_empty() {
-        refusal.inspect(|reason| say(format_args!("ran plain make: {reason}")));
-    } else if let Ok(history) = loaded.wait() {
-        refusal.inspect(|reason| {
-            say(format_args!("some jobs were not measured or ordered: {reason}"))
-        });
-        conclude(call, exit, &served, &store, history.clone());
+    match (hook.refusal(), served.trace.jobs.is_empty()) {
+        (Some(reason), true) => say(format_args!("ran plain make: {reason}")),
+        (Some(reason), false) => say(format_args!("some jobs were not ordered: {reason}")),
+        (None, _) => {}
+    }
+    match known {
+        Some(known) => conclude(call, exit, &served, &store, known),
+        None if store.lacks_shared_file() && exit.status.success() => store.update(|_| {}),
+        None => {}
     }
     let is_top = |job: &trace::Job| served.trace.calls[job.call].parent.is_none();
     let skipped = served.trace.jobs.iter().any(|job| job.state == State::Skipped && is_top(job));
@@ -111,6 +117,31 @@ fn steer(call: &Invocation, root: PathBuf) -> io::Result<ExitCode> {
         return Ok(ExitCode::from(2));
     }
     Ok(exit.code())
+}
+
+/// What was known before this build.
+struct Known {
+    history: History,
+    /// Whether short jobs go round the gate.
+    is_partial: bool,
+}
+
+/// Loads the history while make reads its makefiles. A no-op build never waits for it.
+fn load(
+    store: Store,
+    hook: &Hook,
+    root: PathBuf,
+    seed: u64,
+) -> io::Result<JoinHandle<Result<(Known, Graph), read::Error>>> {
+    let mut list = hook.short_jobs();
+    thread::Builder::new().spawn(move || {
+        let history = store.load()?;
+        let short = short::choose(&history, seed);
+        // If this fails, they pass the gate like any others.
+        let _ = list.write_all(short::list(&short, &root).as_bytes());
+        let (graph, is_partial) = (outlook::whole_graph(&history, &short), !short.is_empty());
+        Ok((Known { history, is_partial }, graph))
+    })
 }
 
 fn check_release(call: &Invocation) -> io::Result<()> {
@@ -129,18 +160,23 @@ fn check_release(call: &Invocation) -> io::Result<()> {
     }
 }
 
-/// Saves what was learned, and prints the last line. `known` is the history before this build.
-fn conclude(call: &Invocation, exit: Exit, served: &Served, store: &Store, mut known: History) {
+/// Saves what was learned, and prints the last line.
+fn conclude(call: &Invocation, exit: Exit, served: &Served, store: &Store, known: Known) {
+    let Known { mut history, is_partial } = known;
     let (trace, complete) = (&served.trace, exit.status.success());
-    store.update(|history| {
-        learn::graph(trace, history, complete);
-        if !exit.suspended {
-            learn::costs(trace, history);
-        }
-    });
+    if store.lacks_shared_file() || learn::is_worth_saving(trace, &history) {
+        store.update(|history| {
+            learn::graph(trace, history, complete);
+            if !exit.suspended {
+                learn::costs(trace, history);
+            }
+        });
+    }
     if let Some(obstacle) = served.obstacle {
         say(format_args!("jobs ran in make's own order: {obstacle}"));
+    } else if is_partial && complete {
+        say(format_args!("jobs under {} ran in make's own order, uncounted below", short::LIMIT));
     }
-    learn::graph(trace, &mut known, complete);
-    report::close(call, exit, served.reordered, outlook::forecast(trace, &known, served.steered));
+    learn::graph(trace, &mut history, false);
+    report::close(call, exit, served.reordered, outlook::forecast(trace, &history, served.steered));
 }

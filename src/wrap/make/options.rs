@@ -105,6 +105,7 @@ impl Options {
             b'k' | b'S' => self.keeps_going = letter == b'k',
             b'i' => self.ignores_errors = true,
             b'l' => self.limits_load = !value.is_empty(),
+            b'j' if value.is_empty() => self.jobs = Some(NonZeroUsize::MAX),
             b'j' => self.jobs = text.parse().ok(),
             b'O' => self.syncs_output = text != "none",
             SHUFFLE => self.shuffles = text != "none",

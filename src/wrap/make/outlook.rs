@@ -44,23 +44,24 @@ pub(super) struct Outlook {
 }
 
 impl Outlook {
-    /// `end` is the barrier that ends the top-level call. If the history has it, jobs that only
-    /// other goals need make nothing more urgent.
-    pub(super) fn new(history: &History, end: &str) -> Self {
-        let learned = history.learned([end].into_iter().chain(history.names()));
-        let wanted = match history.knows(end) {
-            true => learned.names.iter().position(|&name| name == end).unwrap_or_default(),
-            false => learned.names.len(),
-        };
-        let graph = build(&learned, |name| history.cost(name).map(Some));
-        let wanted = wanted.min(graph.node_count());
-        let mut costs = graph.costs().to_vec();
-        costs[wanted..].fill(Micros::ZERO);
-        let mut tails = graph.tails(&costs);
-        tails[wanted..].copy_from_slice(&graph.tails(graph.costs())[wanted..]);
+    /// `end` is the barrier that ends the top-level call. If the graph has it, jobs that only other
+    /// goals need make nothing more urgent.
+    pub(super) fn new(graph: Graph, end: &str) -> Self {
+        let end = graph.find(end);
+        let mut wanted: Vec<bool> =
+            graph.nodes().map(|node| end.is_none_or(|end| end == node)).collect();
+        for &node in graph.topological_order().iter().rev() {
+            wanted[node.index()] |=
+                graph.dependents(node).iter().any(|later| wanted[later.index()]);
+        }
+        let cost = |node: JobId| if wanted[node.index()] { graph.cost(node) } else { Micros::ZERO };
+        let costs: Vec<Micros> = graph.nodes().map(cost).collect();
+        let (own, all) = (graph.tails(&costs), graph.tails(graph.costs()));
+        let tail = |node: usize| if wanted[node] { own[node] } else { all[node] };
+        let tails: Vec<Micros> = (0..wanted.len()).map(tail).collect();
 
         let mut absent: Vec<JobId> =
-            graph.nodes().take(wanted).filter(|&node| is_leaf(&graph, node)).collect();
+            graph.nodes().filter(|&node| wanted[node.index()] && is_leaf(&graph, node)).collect();
         absent.sort_unstable_by_key(|job| tails[job.index()]);
         let heads = graph.heads(&costs);
         let first = absent.iter().filter(|job| heads[job.index()] == Micros::ZERO);
@@ -145,6 +146,12 @@ impl Outlook {
     pub(super) fn stop_expecting(&mut self) {
         self.expected.clear();
     }
+}
+
+/// All that the history holds. The `unseen` jobs will not come to the gate, and only pass on order.
+pub(super) fn whole_graph(history: &History, unseen: &FxHashSet<&str>) -> Graph {
+    let cost = |name: &str| history.cost(name).filter(|_| !unseen.contains(name)).map(Some);
+    build(&history.learned(history.names()), cost)
 }
 
 fn is_leaf(graph: &Graph, node: JobId) -> bool {

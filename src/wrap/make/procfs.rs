@@ -84,8 +84,9 @@ fn watch<T>(make: i32, decide: impl Fn(Rest) -> Option<T>) -> Option<T> {
     None
 }
 
-/// The file holds the system call's number, its six arguments, the stack pointer and the address.
-fn rest_now(make: i32) -> std::io::Result<Option<Rest>> {
+/// `None` if this make is not at rest.
+pub(super) fn rest_now(make: i32) -> std::io::Result<Option<Rest>> {
+    // The system call's number, its six arguments, the stack pointer and the program counter.
     let call = fs::read_to_string(format!("/proc/{make}/syscall"))?;
     let fields: Vec<&str> = call.split_whitespace().collect();
     let [number, _, _, _, _, _, _, stack, _] = fields[..] else { return Ok(None) };

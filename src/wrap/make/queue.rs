@@ -17,6 +17,7 @@ const FIRST_PICK: Duration = Duration::from_millis(20);
 /// The share of the waiting work's length for which workers may be kept for expected jobs.
 const HOLD_SHARE: f64 = 0.03;
 const SHORTEST_HOLD: Duration = Duration::from_millis(30);
+const LONGEST_HOLD: Duration = Duration::from_secs(3);
 /// How long make may take from one line of a recipe to the next.
 const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 /// One token in so many goes on showing jobs while make has more.
@@ -123,7 +124,7 @@ impl Queue {
         while !self.doomed.is_empty() && self.take() {
             turns.extend(self.doomed.pop_front());
         }
-        let shown_all = self.has_shown_all(is_busy);
+        let shown_all = self.has_shown_all(outlook, is_busy);
         if shown_all {
             log::trace!("make has shown all: {} wait, {} run", self.waiting.len(), self.running);
             outlook.stop_expecting();
@@ -155,24 +156,30 @@ impl Queue {
     }
 
     /// Whether a token lies free that no make wants.
-    fn has_shown_all(&mut self, is_busy: impl Fn() -> bool) -> bool {
-        if self.waiting.is_empty() || !self.tokens.any_free() {
+    fn has_shown_all(&mut self, outlook: &Outlook, is_busy: impl Fn() -> bool) -> bool {
+        let best = self.waiting.keys().next().filter(|_| self.tokens.any_free());
+        let Some(&(Reverse(tail), _)) = best else {
             self.free_since = None;
             return false;
-        }
+        };
         let lain = self.free_since.get_or_insert_with(Instant::now).elapsed();
-        lain > FIRST_PICK || !is_busy() && self.tokens.any_free()
+        lain > FIRST_PICK && self.awaited(outlook, tail) == 0
+            || !is_busy() && self.tokens.any_free()
     }
 
     /// How many free tokens to leave to make, rather than start a job with this tail.
     fn reserve(&self, outlook: &Outlook, tail: Micros) -> usize {
-        if outlook.is_foremost(tail) {
-            return 0;
+        match outlook.is_foremost(tail) {
+            true => 0,
+            false => self.awaited(outlook, tail).max(self.workers.div_ceil(SCOUT_RATIO)),
         }
+    }
+
+    /// How many jobs more urgent than this tail are still worth keeping a worker for.
+    fn awaited(&self, outlook: &Outlook, tail: Micros) -> usize {
         let length = tail.max(Micros(self.waiting_work.0 / self.workers as u64));
-        let hold = Duration::from(length).mul_f64(HOLD_SHARE).max(SHORTEST_HOLD);
+        let hold = Duration::from(length).mul_f64(HOLD_SHARE).clamp(SHORTEST_HOLD, LONGEST_HOLD);
         let may_hold = self.showing_since.is_none_or(|since| since.elapsed() < hold);
-        let expected = if may_hold { outlook.expected_before(tail, self.workers) } else { 0 };
-        expected.max(self.workers.div_ceil(SCOUT_RATIO))
+        if may_hold { outlook.expected_before(tail, self.workers) } else { 0 }
     }
 }

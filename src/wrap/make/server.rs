@@ -1,6 +1,7 @@
 //! The wrapper's side of the gate: answers each recipe line, and keeps the trace.
 
 use std::io;
+use std::num::NonZeroUsize;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -14,7 +15,7 @@ use super::outlook::Outlook;
 use super::procfs;
 use super::protocol::{self, Arrival, Outcome, Verdict};
 use super::queue::{GateId, Queue};
-use super::tokens::Tokens;
+use super::tokens::{Jobserver, Tokens};
 use super::trace::{State, Trace};
 use crate::read::history::learned;
 use crate::{JobId, Micros};
@@ -72,6 +73,8 @@ pub(super) struct Server<F> {
     /// The latest make with each process id.
     by_process: FxHashMap<i32, usize>,
     queues: Vec<Queue>,
+    /// In step with the trace's jobs.
+    queue_by_job: Vec<Option<usize>>,
     served: Served,
 }
 
@@ -87,6 +90,7 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
             makes: Vec::new(),
             by_process: FxHashMap::default(),
             queues: Vec::new(),
+            queue_by_job: Vec::new(),
             served: Served { trace, ..Served::default() },
         })
     }
@@ -178,8 +182,7 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
     }
 
     fn queue_of(&mut self, job: usize) -> Option<&mut Queue> {
-        let queue = self.makes[self.served.trace.jobs[job].call].queue?;
-        self.queues.get_mut(queue)
+        self.queues.get_mut(self.queue_by_job[job]?)
     }
 
     /// The make that sent this line, added if it is new.
@@ -197,13 +200,7 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         if let Some(prepare) = self.prepare.take() {
             self.outlook = prepare(&learned::end_of(&self.served.trace.calls[call].arguments));
         }
-        let mut make = Make::new(arrival.make, process, Options::from_flags(&arrival.flags));
-        self.served.trace.workers = self.served.trace.workers.or(make.options.jobs);
-        make.queue = self.find_queue(&make).unwrap_or_else(|obstacle| {
-            self.served.obstacle = Some(obstacle);
-            None
-        });
-        self.makes.push(make);
+        self.makes.push(Make::new(arrival.make, process));
         self.by_process.insert(arrival.make, call);
         Some(call)
     }
@@ -219,9 +216,19 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         Some(job)
     }
 
+    /// Looks at the options with each new job: a make that has remade its makefiles starts over,
+    /// with a new jobserver.
+    fn join_queue(&mut self, call: usize, flags: &str) {
+        let options = Options::from_flags(flags);
+        self.served.trace.workers = self.served.trace.workers.or(options.jobs);
+        let queue = self.find_queue(self.makes[call].id, &options);
+        self.served.obstacle = self.served.obstacle.or(queue.err());
+        self.makes[call].queue = queue.unwrap_or_default();
+        self.makes[call].goes_on = options.keeps_going || options.ignores_errors;
+    }
+
     /// `None` if there is nothing to steer: no limit to share out, or no costs to go by.
-    fn find_queue(&mut self, make: &Make) -> Result<Option<usize>, &'static str> {
-        let options = &make.options;
+    fn find_queue(&mut self, make: i32, options: &Options) -> Result<Option<usize>, &'static str> {
         let Some(auth) = options.jobserver.as_ref().filter(|_| !self.outlook.is_empty()) else {
             return Ok(None);
         };
@@ -231,12 +238,14 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
             return Err("--shuffle asks for a random order");
         }
         const UNREACHABLE: &str = "make's jobserver cannot be opened";
-        let tokens = Tokens::open(make.id, auth).ok_or(UNREACHABLE)?;
-        if let Some(known) = self.queues.iter().position(|queue| queue.tokens.is_same(&tokens)) {
+        let jobserver = Jobserver::find(make, auth).ok_or(UNREACHABLE)?;
+        if let Some(known) = self.queues.iter().position(|queue| queue.tokens.are_of(&jobserver)) {
             return Ok(Some(known));
         }
+        let tokens = Tokens::open(&jobserver).ok_or(UNREACHABLE)?;
         self.watch(tokens.pipe(), TOKEN, EventFlags::ET).map_err(|_| UNREACHABLE)?;
-        let workers = options.jobs.or(std::thread::available_parallelism().ok());
+        let workers = options.jobs.filter(|&jobs| jobs < NonZeroUsize::MAX);
+        let workers = workers.or_else(|| std::thread::available_parallelism().ok());
         let room = makes::room_for_waiting(options);
         self.queues.push(Queue::new(tokens, workers.map_or(1, usize::from), room));
         Ok(Some(self.queues.len() - 1))
@@ -244,8 +253,12 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
 
     /// Only a recipe's first line waits: the job keeps its token from line to line.
     fn admit(&mut self, gate: GateId, stream: UnixStream, call: usize, arrival: &Arrival) {
+        let begun = self.makes[call].jobs.get(&arrival.target).copied();
+        if begun.is_none() {
+            self.join_queue(call, &arrival.flags);
+            self.queue_by_job.push(self.makes[call].queue);
+        }
         let (trace, make) = (&mut self.served.trace, &mut self.makes[call]);
-        let begun = make.jobs.get(&arrival.target).copied();
         let job = begun.unwrap_or_else(|| trace.add_job(call, arrival));
         make.jobs.insert(arrival.target.clone(), job);
         if begun.is_none() && make.is_leaving || trace.jobs[job].state == State::Skipped {
@@ -328,9 +341,8 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
     fn report_failure(&mut self, failed: &Line) {
         let call = self.make_of(failed);
         let make = &self.makes[call];
-        let goes_on = make.options.keeps_going || make.options.ignores_errors;
         let waiting = self.waiting(|make| make == call);
-        let matters = !goes_on && !make.is_leaving && !waiting.is_empty();
+        let matters = !make.goes_on && !make.is_leaving && !waiting.is_empty();
         let before = matters.then(|| procfs::await_rest(make.id).zip(procfs::children(make.id)));
         Verdict::Run.send(&failed.stream);
         let Some((rest, children)) = before.flatten() else { return };

@@ -12,34 +12,46 @@ use std::time::{Duration, Instant};
 
 const DEBT_PATIENCE: Duration = Duration::from_millis(200);
 
+/// Where a make gets its tokens.
+pub(super) struct Jobserver {
+    path: String,
+    /// The pipe's device and inode.
+    identity: (u64, u64),
+}
+
+impl Jobserver {
+    /// The one that `auth`, from `MAKEFLAGS`, names in this make.
+    pub(super) fn find(make: i32, auth: &str) -> Option<Self> {
+        let identity = |path: &str| {
+            let file = std::fs::metadata(path).ok()?;
+            file.file_type().is_fifo().then(|| (file.dev(), file.ino()))
+        };
+        let end = |number: &str| Some(format!("/proc/{make}/fd/{}", number.parse::<u32>().ok()?));
+        let (path, write_end) = match auth.strip_prefix("fifo:") {
+            Some(path) => (path.to_owned(), path.to_owned()),
+            None => auth.split_once(',').and_then(|(read, write)| end(read).zip(end(write)))?,
+        };
+        let identity = identity(&path).filter(|&read| Some(read) == identity(&write_end))?;
+        Some(Self { path, identity })
+    }
+}
+
 pub(super) struct Tokens {
     /// The read end, opened anew so that not blocking affects nobody else.
     pipe: File,
-    inode: u64,
+    identity: (u64, u64),
     /// Tokens lent for jobs that went away without taking one.
     owed: usize,
 }
 
 impl Tokens {
-    /// Opens the jobserver that `auth`, from `MAKEFLAGS`, names in this make.
-    pub(super) fn open(make: i32, auth: &str) -> Option<Self> {
-        let inode = |path: &str| {
-            let file = std::fs::metadata(path).ok()?;
-            file.file_type().is_fifo().then(|| file.ino())
-        };
-        let end = |number: &str| Some(format!("/proc/{make}/fd/{}", number.parse::<u32>().ok()?));
-        let (read_end, write_end) = match auth.strip_prefix("fifo:") {
-            Some(path) => (path.to_owned(), path.to_owned()),
-            None => auth.split_once(',').and_then(|(read, write)| end(read).zip(end(write)))?,
-        };
-        let inode = inode(&read_end).filter(|&read| Some(read) == inode(&write_end))?;
-        let mut options = File::options();
-        let pipe = options.read(true).custom_flags(libc::O_NONBLOCK).open(read_end);
-        Some(Self { pipe: pipe.ok()?, inode, owed: 0 })
+    pub(super) fn open(jobserver: &Jobserver) -> Option<Self> {
+        let pipe = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(&jobserver.path);
+        Some(Self { pipe: pipe.ok()?, identity: jobserver.identity, owed: 0 })
     }
 
-    pub(super) fn is_same(&self, other: &Self) -> bool {
-        self.inode == other.inode
+    pub(super) fn are_of(&self, jobserver: &Jobserver) -> bool {
+        self.identity == jobserver.identity
     }
 
     pub(super) fn pipe(&self) -> &File {
