@@ -143,8 +143,8 @@ impl<'p> Balancer<'p> {
         if self.lanes.retime(limit) {
             self.find_critical();
         } else {
-            for side in 0..2 {
-                std::mem::swap(&mut self.saved[side], &mut self.lanes.jobs[workers[side]]);
+            for (saved, worker) in self.saved.iter_mut().zip(workers) {
+                std::mem::swap(saved, &mut self.lanes.jobs[worker]);
             }
         }
         true
