@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 
 use super::bound::{Resource, energetic, funnel, narrows};
-use super::improve::{Balancer, Justifier, Placer};
+use super::improve::{Balancer, Justifier, tidy};
 use super::meter::Effort;
 use super::packing::Packer;
 use super::problem::{Problem, Time};
@@ -49,9 +49,8 @@ pub(super) fn solve(solver: &Solver, mut forward: Problem, record: &mut Record) 
         portfolio::run(&forward, strategies, || *threads, record);
     }
     if forward.len() <= MAX_QUICK_JOBS {
-        // A backward search leaves every job as late as it can be.
         let mut starts = record.best.starts.clone();
-        Placer::new(&forward).pass(&forward, &mut starts, |_| true);
+        tidy(&forward, &mut starts);
         record.replace_schedule(&forward, starts);
     }
 }

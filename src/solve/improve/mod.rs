@@ -7,7 +7,8 @@ mod lanes;
 mod placer;
 mod profile;
 mod split;
+mod tidy;
 
 pub(super) use balance::Balancer;
 pub(super) use justify::Justifier;
-pub(super) use placer::Placer;
+pub(super) use tidy::tidy;

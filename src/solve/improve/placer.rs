@@ -6,14 +6,14 @@ use crate::solve::problem::{Problem, Time};
 /// A long pass asks whether to go on after this many jobs.
 const JOBS_BETWEEN_CHECKS: usize = 1024;
 
-pub(in crate::solve) struct Placer {
+pub(super) struct Placer {
     workers: Profile,
     pools: Vec<Profile>,
     order: Vec<(Time, u32)>,
 }
 
 impl Placer {
-    pub(in crate::solve) fn new(problem: &Problem) -> Self {
+    pub(super) fn new(problem: &Problem) -> Self {
         let pools = problem.depths.iter().map(|&depth| Profile::new(depth)).collect();
         Self { workers: Profile::new(problem.workers), pools, order: Vec::new() }
     }
@@ -21,7 +21,7 @@ impl Placer {
     /// Takes the jobs in order of `times` and overwrites those with their starts. If `times`
     /// was a schedule, no job starts later. `go_on` hears of extra effort now and then, and
     /// may stop the pass, which then returns false.
-    pub(in crate::solve) fn pass(
+    pub(super) fn pass(
         &mut self,
         problem: &Problem,
         times: &mut [Time],
