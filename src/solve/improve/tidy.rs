@@ -41,7 +41,13 @@ pub(in crate::solve) fn tidy(problem: &Problem, starts: &mut Vec<Time>) {
 }
 
 /// Lets two neighbours on a worker trade places, if that is better and moves no other job.
-fn trade(problem: &Problem, starts: &mut [Time], first: usize, second: usize, reads: &mut usize) -> bool {
+fn trade(
+    problem: &Problem,
+    starts: &mut [Time],
+    first: usize,
+    second: usize,
+    reads: &mut usize,
+) -> bool {
     let path = |job: usize| problem.costs[job] + problem.tails[job];
     if path(second) <= path(first) || problem.pool(first).or(problem.pool(second)).is_some() {
         return false;
