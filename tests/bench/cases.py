@@ -1,0 +1,56 @@
+"""The cases of a benchmark suite: a graph, a worker count, and the best known bounds if any."""
+
+import argparse
+import csv
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from generate import SERIES_SEED, series
+from graphs import Graph, load
+
+
+@dataclass
+class Case:
+    name: str
+    graph: Graph
+    workers: int
+    known: tuple[int, int] | None = None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "suites",
+        nargs="+",
+        metavar="SUITE",
+        help="`series`; a folder of .toml, .stg or P||Cmax .txt files; or TABLE.csv:NAME, the rows of that "
+        "suite in a table with the columns suite, file, workers, lower and upper",
+    )
+    parser.add_argument("--workers", type=int, nargs="+", default=[4, 8, 16, 32, 64], help="for a folder")
+
+
+def cases(suite: str, worker_counts: list[int]) -> Iterator[Case]:
+    table, _, name = suite.rpartition(":")
+    if suite == "series":
+        yield from (Case(*case) for case in series(random.Random(SERIES_SEED)))
+    elif table.endswith(".csv"):
+        yield from in_table(Path(table), name)
+    else:
+        yield from in_folder(Path(suite), worker_counts)
+
+
+def in_table(table: Path, suite: str) -> Iterator[Case]:
+    for row in csv.DictReader(table.read_text().splitlines()):
+        if row["suite"] == suite:
+            known = int(row["lower"]), int(row["upper"])
+            yield Case(row["file"], load(table.parent / row["file"]), int(row["workers"]), known)
+
+
+def in_folder(folder: Path, worker_counts: list[int]) -> Iterator[Case]:
+    for file in sorted(folder.rglob("*")):
+        if file.suffix == ".txt":
+            yield Case(str(file), load(file), int(file.read_text().split()[3]))
+        elif file.suffix in (".toml", ".stg"):
+            graph = load(file)
+            yield from (Case(str(file), graph, workers) for workers in worker_counts)
