@@ -20,6 +20,16 @@ const fn bit(signal: libc::c_int) -> u64 {
     1 << (signal - 1)
 }
 
+/// Whether a make may be about to show another job.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Activity {
+    /// It waits for a token, or for jobs that the gate knows.
+    Resting,
+    /// It waits, and has a child that has not come to the gate: a job on its way, or a `$(shell)`.
+    Launching,
+    Computing,
+}
+
 /// A make that has sent a job to the gate.
 pub(super) struct Make {
     pub(super) id: i32,
@@ -64,9 +74,16 @@ impl Make {
         now
     }
 
-    /// Whether it computes, or waits for something other than a job or a token, such as a `$(shell)`.
-    pub(super) fn is_busy(&self) -> bool {
-        self.now().is_some_and(|now| now.is_busy || matches!(procfs::rest_now(self.id), Ok(None)))
+    /// `is_gate` tells the processes that the server knows.
+    pub(super) fn activity(&self, is_gate: impl Fn(i32) -> bool) -> Activity {
+        let Some(now) = self.now() else { return Activity::Resting };
+        if now.is_busy || matches!(procfs::rest_now(self.id), Ok(None)) {
+            return Activity::Computing;
+        }
+        match procfs::children(self.id).unwrap_or_default().into_iter().all(is_gate) {
+            true => Activity::Resting,
+            false => Activity::Launching,
+        }
     }
 
     /// Whether it has ended, or is dying of a signal.

@@ -8,6 +8,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
+use super::makes::Activity;
 use super::outlook::Outlook;
 use super::tokens::Tokens;
 use crate::Micros;
@@ -113,18 +114,18 @@ impl Queue {
         self.waiting.remove(&key).map(|cost| self.waiting_work = self.waiting_work - cost).is_some()
     }
 
-    /// The jobs whose turn it is, each with a token. `is_busy` tells whether some make is computing.
+    /// The jobs whose turn it is, each with a token. `activity` is that of the busiest make.
     pub(super) fn advance(
         &mut self,
         outlook: &mut Outlook,
-        is_busy: impl Fn() -> bool,
+        activity: impl Fn() -> Activity,
     ) -> Vec<GateId> {
         self.tokens.collect();
         let mut turns = Vec::new();
         while !self.doomed.is_empty() && self.take() {
             turns.extend(self.doomed.pop_front());
         }
-        let shown_all = self.has_shown_all(outlook, is_busy);
+        let shown_all = self.has_shown_all(outlook, activity);
         if shown_all {
             log::trace!("make has shown all: {} wait, {} run", self.waiting.len(), self.running);
             outlook.stop_expecting();
@@ -156,15 +157,20 @@ impl Queue {
     }
 
     /// Whether a token lies free that no make wants.
-    fn has_shown_all(&mut self, outlook: &Outlook, is_busy: impl Fn() -> bool) -> bool {
+    fn has_shown_all(&mut self, outlook: &Outlook, activity: impl Fn() -> Activity) -> bool {
         let best = self.waiting.keys().next().filter(|_| self.tokens.any_free());
         let Some(&(Reverse(tail), _)) = best else {
             self.free_since = None;
             return false;
         };
         let lain = self.free_since.get_or_insert_with(Instant::now).elapsed();
-        lain > FIRST_PICK && self.awaited(outlook, tail) == 0
-            || !is_busy() && self.tokens.any_free()
+        let is_awaited = self.awaited(outlook, tail) > 0;
+        let is_at_rest = || match activity() {
+            Activity::Resting => true,
+            Activity::Launching => !is_awaited || lain > self.hold(tail),
+            Activity::Computing => false,
+        };
+        lain > FIRST_PICK && !is_awaited || is_at_rest() && self.tokens.any_free()
     }
 
     /// How many free tokens to leave to make, rather than start a job with this tail.
@@ -177,9 +183,13 @@ impl Queue {
 
     /// How many jobs more urgent than this tail are still worth keeping a worker for.
     fn awaited(&self, outlook: &Outlook, tail: Micros) -> usize {
-        let length = tail.max(Micros(self.waiting_work.0 / self.workers as u64));
-        let hold = Duration::from(length).mul_f64(HOLD_SHARE).clamp(SHORTEST_HOLD, LONGEST_HOLD);
-        let may_hold = self.showing_since.is_none_or(|since| since.elapsed() < hold);
+        let may_hold = self.showing_since.is_none_or(|since| since.elapsed() < self.hold(tail));
         if may_hold { outlook.expected_before(tail, self.workers) } else { 0 }
+    }
+
+    /// How long a worker may be kept from a job with this tail.
+    fn hold(&self, tail: Micros) -> Duration {
+        let length = tail.max(Micros(self.waiting_work.0 / self.workers as u64));
+        Duration::from(length).mul_f64(HOLD_SHARE).clamp(SHORTEST_HOLD, LONGEST_HOLD)
     }
 }

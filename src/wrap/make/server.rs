@@ -5,11 +5,11 @@ use std::num::NonZeroUsize;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::time::{Duration, Instant, SystemTime};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::fd::{AsFd, OwnedFd};
 
-use super::makes::{self, Make};
+use super::makes::{self, Activity, Make};
 use super::options::Options;
 use super::outlook::Outlook;
 use super::procfs;
@@ -302,11 +302,13 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
 
     fn advance(&mut self) {
         for index in 0..self.queues.len() {
-            let is_busy = || {
-                let mut makes = self.makes.iter().rev().filter(|make| make.queue == Some(index));
-                makes.any(|make| make.is_busy())
+            let activity = || {
+                let gates: FxHashSet<i32> = self.lines.values().map(|line| line.process).collect();
+                let makes = self.makes.iter().filter(|make| make.queue == Some(index));
+                let all = makes.map(|make| make.activity(|child| gates.contains(&child)));
+                all.max().unwrap_or(Activity::Resting)
             };
-            for gate in self.queues[index].advance(&mut self.outlook, is_busy) {
+            for gate in self.queues[index].advance(&mut self.outlook, activity) {
                 self.start(gate);
             }
         }

@@ -24,6 +24,16 @@ fn the_long_job_goes_first_in_whole_and_partial_builds() {
 }
 
 #[test]
+fn a_worker_is_kept_for_an_urgent_job_that_is_on_its_way_to_the_gate() {
+    // make waits for this child as it does for a job, once the child has closed its output.
+    let makefile = format!("{UNEVEN}s4: SLOW = $(shell exec >&-; sleep 0.03)\n");
+    with_each_make(&makefile.replace("@await", "@$(SLOW)await"), |site| {
+        site.assume(&COSTS);
+        site.sh("buildspan make -j2").notes_only("(simulated)");
+    });
+}
+
+#[test]
 fn a_short_job_before_a_long_chain_is_urgent() {
     let makefile = format!("{UNEVEN}all: after\nafter: long\n>@touch $@\n");
     with_each_make(&makefile, |site| {
