@@ -11,7 +11,7 @@ use crate::solve::tests::{brute, seeds, unlimited};
 fn holds_and_helps(bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
     let cancel = Cancel::new();
     let mut helped = 0;
-    for seed in seeds(6_000) {
+    for seed in seeds(10_000) {
         let mut rng = Rng::with_seed(seed);
         let (count, workers) = (rng.usize(3..=8), rng.usize(2..=3));
         let graph = sample::random(&mut rng, count);

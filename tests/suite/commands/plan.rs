@@ -146,3 +146,9 @@ fn an_empty_graph_is_an_empty_plan_in_every_format() {
     assert_eq!(json("analyze", &empty)["critical_path"]["length"], 0);
     assert_eq!(stdout("analyze", &empty), "Nothing holds this build back: it has no work.\n");
 }
+
+#[test]
+fn a_real_build_plans_the_same_from_dot_and_toml() {
+    let words = "plan -j 16 --max-iterations 20000 --format json";
+    assert_eq!(stdout(words, "builds/cmake-capnproto.dot"), stdout(words, CAPNPROTO));
+}

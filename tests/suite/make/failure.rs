@@ -72,6 +72,7 @@ fn a_failure_below_stops_the_make_above() {
 fn signalled(site: &Site, signal: &str, whole_group: bool) -> Ran {
     let script = format!(
         "import os, signal, subprocess, time
+signal.signal(signal.SIGINT, signal.SIG_DFL)  # A test run in the background ignores it.
 build = subprocess.Popen(['buildspan', 'make', '-j2'], start_new_session=True)
 subprocess.run('await long && await quick && await shown', shell=True, check=True)
 time.sleep(0.3)

@@ -88,6 +88,8 @@ fn a_signal_stops_the_build_and_its_jobs_and_loses_no_cost() {
     for (signal, group) in [("INT", "-"), ("TERM", ""), ("KILL", "")] {
         let lab = Lab::new("1.11", &statements);
         let mut command = lab.wrapper("-j2");
+        // SAFETY: `signal` may run between fork and exec. A test run in the background ignores SIGINT.
+        unsafe { command.pre_exec(|| Ok(_ = libc::signal(libc::SIGINT, libc::SIG_DFL))) };
         let child = command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
         let child = child.unwrap();
         wait_until(|| lab.path("pid").exists() && lab.read(".ninja_log").contains("\tnew\t"));
