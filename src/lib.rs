@@ -1,4 +1,41 @@
 //! Schedules a build graph on m workers, with a proven bound on how far from optimal it is.
+//!
+//! ```
+//! use buildspan::{GraphBuilder, Micros, Solver};
+//!
+//! let mut graph = GraphBuilder::new();
+//! let link = graph.job("app", Micros::from_millis(100))?;
+//! for (name, millis) in [("a.o", 300), ("b.o", 300), ("c.o", 200), ("d.o", 200), ("e.o", 200)] {
+//!     let object = graph.job(name, Micros::from_millis(millis))?;
+//!     graph.depend(link, object);
+//! }
+//! let graph = graph.build()?;
+//!
+//! let plan = Solver::new(2.try_into()?).solve(&graph);
+//! assert_eq!(plan.makespan(), Micros::from_millis(700));
+//! assert!(plan.is_optimal());
+//! for slot in plan.schedule().slots() {
+//!     println!("{} starts at {} on worker {}", graph.name(slot.job), slot.start, slot.worker);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | make a graph in code, or from a file or build folder | [`GraphBuilder`], [`read::Reader`] |
+//! | plan it, within limits, watching or cancelling the search | [`Solver`] |
+//! | check a schedule, or see what a stock order would take | [`verify`], [`simulate`] |
+//! | find what holds the build back | [`analyze::Analyzer`] |
+//! | choose each next job while a build runs | [`dispatch::Dispatcher`] |
+//! | print a graph, a plan or an analysis | [`mod@write`] |
+//!
+//! # Features
+//!
+//! Both are on by default. With `default-features = false` there is no GPL code and no
+//! command-line dependency.
+//!
+//! - `dot` reads Graphviz DOT through dot-parser, which is GPL-2.0-or-later.
+//! - `cli` is the `buildspan` command, and the module `wrap` with its ninja and make wrappers.
 
 mod graph;
 mod schedule;
