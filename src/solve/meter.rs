@@ -31,6 +31,8 @@ impl Alarm<'_> {
 /// An allowance of iterations and effort, and what was done with it.
 pub(super) struct Meter<'a> {
     alarm: Alarm<'a>,
+    /// Set when a search beside this one has closed the gap.
+    rivals: Option<&'a Cancel>,
     max_iterations: u64,
     max_effort: Effort,
     next_check: Effort,
@@ -42,7 +44,25 @@ pub(super) struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub(super) fn new(alarm: Alarm<'a>, max_iterations: u64, max_effort: Effort) -> Self {
         let pruned = Pruned::default();
-        Self { alarm, max_iterations, max_effort, next_check: 0, iterations: 0, effort: 0, pruned }
+        Self {
+            alarm,
+            rivals: None,
+            max_iterations,
+            max_effort,
+            next_check: 0,
+            iterations: 0,
+            effort: 0,
+            pruned,
+        }
+    }
+
+    /// Also pauses once `closed` is set. That depends on timing, so it holds only under a deadline.
+    pub(super) fn racing(self, closed: &'a Cancel) -> Self {
+        Self { rivals: self.alarm.deadline.and(Some(closed)), ..self }
+    }
+
+    pub(super) fn is_beaten(&self) -> bool {
+        self.rivals.is_some_and(Cancel::is_cancelled)
     }
 
     /// Books a step if it may be taken. The step may overdraw the effort, but not the iterations.
@@ -98,7 +118,7 @@ impl<'a> Meter<'a> {
 
     #[cold]
     fn check(&mut self) -> bool {
-        if self.effort >= self.max_effort || self.alarm.reason().is_some() {
+        if self.effort >= self.max_effort || self.is_beaten() || self.alarm.reason().is_some() {
             return false;
         }
         self.next_check = self.max_effort.min(self.effort + EFFORT_BETWEEN_CLOCK_READS);

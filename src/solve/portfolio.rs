@@ -7,14 +7,14 @@ use std::cmp::Reverse;
 use std::sync::Mutex;
 use std::thread;
 
-use super::Strategy;
 use super::meter::{Effort, Meter};
 use super::problem::Problem;
 use super::record::{Best, Finding, Record};
+use super::{Cancel, Strategy};
 
-const FIRST_TURN: Effort = 40_000;
-/// Shorter turns are taken one after another, each seeing the last: threads would not pay.
-const FIRST_PARALLEL_TURN: Effort = 600_000;
+const FIRST_TURN: Effort = 10_000;
+/// In shorter rounds turns are taken one after another, each seeing the last: threads would not pay.
+const FIRST_PARALLEL_ROUND: Effort = 1_500_000;
 const LONGEST_TURN: Effort = 8_000_000;
 
 struct Turn<'a, 's> {
@@ -29,23 +29,24 @@ pub(super) fn run<'s>(
     threads: impl Fn() -> usize,
     record: &mut Record,
 ) {
-    // A turn should hold a few passes over the graph.
-    let least = 400 * (problem.len() + problem.edge_count() / 8) as Effort;
-    let mut effort = FIRST_TURN.max(least);
+    // A turn should hold a pass over the graph, and in time a few.
+    let pass = 100 * (problem.len() + problem.edge_count() / 8) as Effort;
+    let mut effort = FIRST_TURN.max(pass);
+    let weights: Effort = strategies.iter().map(|strategy| strategy.weight()).sum();
     while record.is_open() {
         let before = record.progress().iterations;
-        if effort >= FIRST_PARALLEL_TURN {
-            let shares = strategies.len();
+        if effort * weights >= FIRST_PARALLEL_ROUND {
+            let (shares, closed) = (strategies.len(), Cancel::new());
             let mut turns: Vec<Turn> = strategies
                 .iter_mut()
                 .map(|strategy| Turn {
-                    meter: record.meter(effort * strategy.weight(), shares),
+                    meter: record.meter(effort * strategy.weight(), shares).racing(&closed),
                     strategy: strategy.as_mut(),
                     found: Finding::default(),
                 })
                 .collect();
             turns.sort_by_key(|turn| Reverse(turn.strategy.weight()));
-            play(&mut turns, &record.best, threads());
+            play(&mut turns, problem, &record.best, &closed, threads());
             for Turn { strategy, meter, found } in turns {
                 record.absorb(strategy.name(), problem, found, &meter);
             }
@@ -54,7 +55,7 @@ pub(super) fn run<'s>(
         if record.progress().iterations == before {
             for strategy in &mut strategies {
                 if record.is_open() {
-                    let mut meter = record.meter(effort, 1);
+                    let mut meter = record.meter(effort * strategy.weight(), 1);
                     let found = strategy.run(&record.best, &mut meter);
                     record.absorb(strategy.name(), problem, found, &meter);
                 }
@@ -63,17 +64,22 @@ pub(super) fn run<'s>(
         if record.progress().iterations == before {
             return;
         }
-        effort = (effort + effort / 2).min(LONGEST_TURN.max(least));
+        effort = (effort + effort / 2).min(LONGEST_TURN.max(4 * pass));
     }
 }
 
-fn play(turns: &mut [Turn], best: &Best, threads: usize) {
+/// Sets `closed` when a turn leaves no gap.
+fn play(turns: &mut [Turn], problem: &Problem, best: &Best, closed: &Cancel, threads: usize) {
     let helpers = threads.min(turns.len()).saturating_sub(1);
     let queue = Mutex::new(turns.iter_mut());
-    let next = || queue.lock().ok()?.next();
+    let next = || queue.lock().ok()?.next().filter(|turn| !turn.meter.is_beaten());
     let work = || {
         while let Some(turn) = next() {
             turn.found = turn.strategy.run(best, &mut turn.meter);
+            let upper = turn.found.starts.as_ref().map_or(best.upper, |at| problem.makespan(at));
+            if turn.found.lower.max(best.lower) >= upper.min(best.upper) {
+                closed.cancel();
+            }
         }
     };
     thread::scope(|scope| {

@@ -43,3 +43,31 @@ impl Backlog {
         })
     }
 }
+
+/// Rations the check, which reads the whole graph: it is made at every moment while it prunes now
+/// and then, and otherwise at one in eight.
+pub(super) struct Ration {
+    credit: i32,
+}
+
+impl Ration {
+    const PRICE: i32 = 8;
+    const REWARD: i32 = 32 * Self::PRICE;
+    const MAX_CREDIT: i32 = 400 * Self::REWARD;
+
+    pub(super) fn new() -> Self {
+        Self { credit: Self::REWARD }
+    }
+
+    /// Whether to check at this moment.
+    pub(super) fn take(&mut self) -> bool {
+        self.credit += 1;
+        let is_due = self.credit >= 0;
+        self.credit -= if is_due { Self::PRICE } else { 0 };
+        is_due
+    }
+
+    pub(super) fn reward(&mut self) {
+        self.credit = (self.credit + Self::REWARD).min(Self::MAX_CREDIT);
+    }
+}

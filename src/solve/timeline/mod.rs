@@ -93,7 +93,7 @@ impl Strategy for Prober<'_> {
     }
 
     fn weight(&self) -> Effort {
-        if self.aim == Aim::Shorter && self.problem.len() <= MAX_OFTEN_CLOSED { 4 } else { 1 }
+        if self.aim == Aim::Shorter && self.problem.len() <= MAX_OFTEN_CLOSED { 8 } else { 1 }
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {

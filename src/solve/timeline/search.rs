@@ -3,13 +3,16 @@
 use fastrand::Rng;
 use fixedbitset::FixedBitSet;
 
-use super::backlog::Backlog;
+use super::backlog::{Backlog, Ration};
 use super::slack::Slack;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::switches::Switches;
 use crate::solve::visited::{State, Visited};
 use crate::solve::{Outcome, Rule};
+
+/// A state that fails sooner is quicker to refute again than to look up.
+const FEWEST_NODES_REMEMBERED: u64 = if cfg!(test) { 1 } else { 6 };
 
 /// A moment at which jobs may start.
 #[derive(Clone, Copy, Default)]
@@ -52,6 +55,7 @@ pub(super) struct Search<'p> {
     urgency: Vec<Time>,
     slack: Slack,
     visited: Visited,
+    backlog_checks: Ration,
 
     nodes: u64,
     moment: Moment,
@@ -82,6 +86,7 @@ impl<'p> Search<'p> {
             urgency: Vec::new(),
             slack: Slack::default(),
             visited: Visited::new(),
+            backlog_checks: Ration::new(),
             nodes: 0,
             moment: Moment::default(),
             cursor: None,
@@ -299,6 +304,9 @@ impl<'p> Search<'p> {
 
     /// Whether the jobs that are held back leave too much work for the end.
     fn has_backlog(&mut self, now: Time, meter: &mut Meter) -> bool {
+        if !self.backlog_checks.take() {
+            return false;
+        }
         let problem = self.problem;
         meter.charge(100 + 8 * self.unstarted + problem.len());
         let mut backlog = Backlog::new(now, self.target);
@@ -313,7 +321,11 @@ impl<'p> Search<'p> {
                 backlog.add(start, self.ends[job]);
             }
         }
-        self.prunes(Rule::Backlog, backlog.overloads(problem.workers as Time), meter)
+        let overloads = backlog.overloads(problem.workers as Time);
+        if overloads {
+            self.backlog_checks.reward();
+        }
+        self.prunes(Rule::Backlog, overloads, meter)
     }
 
     /// Adds a ready job to the current moment, behind every job that can take its place.
@@ -341,7 +353,9 @@ impl<'p> Search<'p> {
         }
         let running = &self.running[moment.running_from..];
         let state = State { started: &self.started, now: moment.now, running, ends: &self.ends };
-        self.visited.insert(&state, self.nodes - moment.nodes);
+        if self.nodes - moment.nodes >= FEWEST_NODES_REMEMBERED {
+            self.visited.insert(&state, self.nodes - moment.nodes);
+        }
         self.waiting.truncate(moment.waiting_from);
         self.running.truncate(moment.running_from);
         self.moment = self.past.pop()?;
