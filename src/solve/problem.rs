@@ -114,6 +114,11 @@ impl Problem {
         self.costs.len()
     }
 
+    /// Whether justification is likely to find the optimum, and a tree search to prove it.
+    pub(super) fn is_small(&self) -> bool {
+        self.len() <= 128
+    }
+
     pub(super) fn edge_count(&self) -> usize {
         self.before.item_count()
     }

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::greedy::Greedy;
 use super::placer::Placer;
-use crate::solve::meter::Meter;
+use crate::solve::meter::{Effort, Meter};
 use crate::solve::problem::{Problem, Time};
 use crate::solve::record::{Best, Finding};
 use crate::solve::{Sides, Strategy};
@@ -59,6 +59,20 @@ impl<'p> Justifier<'p> {
         }
     }
 
+    /// Whether to go on from the trial. At one length, fewer jobs that end last is a step
+    /// towards the next; more are let through now and then.
+    fn is_promising(&mut self, makespan: Time) -> bool {
+        if makespan != self.makespan {
+            return makespan < self.makespan;
+        }
+        let costs = &self.sides.forward.costs;
+        let last = |starts: &[Time]| {
+            starts.iter().zip(costs).filter(|&(start, cost)| start + cost == makespan).count()
+        };
+        let leeway = self.rng.u32(..).trailing_zeros() as usize;
+        4 * last(&self.trial) <= (4 + leeway) * last(&self.current)
+    }
+
     /// One shake and the passes that follow it, into `trial`.
     fn try_once(&mut self, meter: &mut Meter) -> bool {
         let Sides { forward, backward } = self.sides;
@@ -109,6 +123,10 @@ impl Strategy for Justifier<'_> {
         "justification"
     }
 
+    fn weight(&self) -> Effort {
+        if self.sides.forward.is_small() { 4 } else { 1 }
+    }
+
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
         if best.upper < self.shortest {
             self.current.clone_from(&best.starts);
@@ -122,7 +140,7 @@ impl Strategy for Justifier<'_> {
                 (self.shortest, self.tries_since_gain) = (makespan, 0);
                 found.starts.get_or_insert_default().clone_from(&self.trial);
             }
-            if makespan <= self.makespan || self.tries_since_gain % 256 == 255 {
+            if self.is_promising(makespan) || self.tries_since_gain % 256 == 255 {
                 self.makespan = makespan;
                 std::mem::swap(&mut self.current, &mut self.trial);
             }

@@ -15,8 +15,6 @@ use super::switches::Switches;
 use super::{Outcome, Strategy, visited};
 
 const MAX_JOBS: usize = 640;
-/// On graphs this small, local search soon has the optimum and the time is needed for the proof.
-const MAX_OFTEN_CLOSED: usize = 128;
 
 /// Which target a prober tries.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,7 +91,7 @@ impl Strategy for Prober<'_> {
     }
 
     fn weight(&self) -> Effort {
-        if self.aim == Aim::Shorter && self.problem.len() <= MAX_OFTEN_CLOSED { 8 } else { 1 }
+        if self.aim == Aim::Shorter && self.problem.is_small() { 8 } else { 1 }
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
