@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 use super::{Lazy, is_false, layout};
 use crate::graph::{Graph, Micros};
 use crate::read::plan::PLAN_VERSION;
+use crate::schedule::Slot;
 use crate::solve::{Plan, Rule};
 
 /// Writes the plan as JSON, with times in milliseconds.
@@ -55,15 +56,16 @@ impl Serialize for Pruned<'_> {
 impl Serialize for PlanDocument<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Self { graph, plan } = *self;
-        let jobs = Lazy(|| {
-            plan.schedule().slots().iter().map(|slot| Job {
-                name: graph.name(slot.job),
-                worker: slot.worker,
-                start: slot.start,
-                end: slot.end,
-                estimated: graph.is_estimated(slot.job),
-            })
-        });
+        let job = |slot: &Slot| Job {
+            name: graph.name(slot.job),
+            worker: slot.worker,
+            start: slot.start,
+            end: slot.end,
+            estimated: graph.is_estimated(slot.job),
+        };
+        // Start order is all over memory. Looked up a batch at a time, the cache misses overlap.
+        let batches = || plan.schedule().slots().chunks(256);
+        let jobs = Lazy(|| batches().flat_map(|batch| batch.iter().map(job).collect::<Vec<_>>()));
         let fields = Fields {
             version: PLAN_VERSION,
             workers: plan.schedule().workers().get(),
