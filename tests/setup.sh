@@ -2,7 +2,7 @@
 # Installs whatever the tests and linters need and is missing, and puts it on PATH.
 # Source it from the top of the checkout. Only system packages go outside .tools/.
 
-NINJAS=(1.10.2.4 1.11.1.4 1.13.2)
+NINJAS=(1.10.2 1.11.1 1.13.2)
 PYTHON_TOOLS=(meson==1.12.1 mypy==2.5.0 ruff==0.17.8)
 GRAPHVIZ_SAMPLES=/usr/share/doc/graphviz/examples/graphs
 
@@ -45,17 +45,30 @@ install_python_tools() {
     echo "$wanted" >"$stamp"
 }
 
-# install_program NAME PACKAGE VERSION puts a wheel's program at .tools/NAME-MAJOR.MINOR/bin/NAME.
+# from_conda_forge NAME VERSION FOLDER
+from_conda_forge() {
+    has micromamba &&
+        micromamba create --yes --quiet --override-channels --channel conda-forge --prefix "$PWD/$3" "$1=$2" >/dev/null
+}
+
+# ninja_from_wheel VERSION FOLDER. The wheels hold Kitware's fork of ninja, so they come second.
+ninja_from_wheel() {
+    local binary=$2/ninja/data/bin/ninja
+    .tools/venv/bin/pip install --quiet --only-binary :all: --target "$2" "ninja==$1.*" || return
+    # In older wheels bin/ninja is a Python launcher. The tests need the program itself.
+    [[ ! -f $binary ]] || install -m 755 "$binary" "$2/bin/ninja"
+}
+
+# install_program NAME VERSION puts the program at .tools/NAME-MAJOR.MINOR/bin/NAME.
 install_program() {
-    local folder=.tools/$1-${3%."${3#*.*.}"} binary
+    local folder=.tools/$1-${2%.*}
     [[ -x $folder/bin/$1 ]] && return
-    echo "Installing $1 $3" >&2
+    echo "Installing $1 $2" >&2
     rm -rf "$folder" "$folder.part"
-    .tools/venv/bin/pip install --quiet --only-binary :all: --target "$folder.part" "$2==$3" ||
-        return
-    # In older ninja wheels bin/ninja is a Python launcher. The tests need the program itself.
-    binary=$folder.part/$2/data/bin/$1
-    [[ ! -f $binary ]] || install -m 755 "$binary" "$folder.part/bin/$1"
+    if ! from_conda_forge "$1" "$2" "$folder.part"; then
+        rm -rf "$folder.part"
+        [[ $1 == ninja ]] && ninja_from_wheel "$2" "$folder.part" || return
+    fi
     mv "$folder.part" "$folder"
 }
 
@@ -63,7 +76,7 @@ has cargo || PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
 install_packages
 install_python_tools
 for version in "${NINJAS[@]}"; do
-    install_program ninja ninja "$version"
+    install_program ninja "$version"
 done
-install_program make gnumake 4.4.1 || echo "The tests will use only the system's make." >&2
+install_program make 4.4.1 || echo "make 4.4 needs micromamba. The tests will use only the system's make." >&2
 export PATH=$PWD/.tools/venv/bin:$PATH

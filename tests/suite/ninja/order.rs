@@ -100,8 +100,12 @@ fn each_run_is_sampled_once_whoever_ran_it() {
 
 #[test]
 fn a_jobserver_is_inherited_and_sets_the_workers() {
-    let lab = Lab::new("1.11", &format!("{IN_PAIRS}{UNEVEN}"));
-    lab.write("Makefile", &format!("all:\n\t+@'{}' ninja\n", env!("CARGO_BIN_EXE_buildspan")));
-    let run = lab.run(lab.here(Command::new("make"), "-s -j2")).steered();
+    let lab = Lab::new("1.13", &format!("{IN_PAIRS}{UNEVEN}"));
+    // As make 4.4 serves `-j2`: one token, besides the one that every client starts with.
+    let serve = "mkfifo tokens; exec 3<>tokens; printf + >&3
+        MAKEFLAGS=\"-j2 --jobserver-auth=fifo:$PWD/tokens\" \"$0\" ninja";
+    let mut shell = lab.here(Command::new("sh"), "-ec");
+    shell.args([serve, env!("CARGO_BIN_EXE_buildspan")]);
+    let run = lab.run(shell).steered();
     assert!(starts_with(&run, "long") && run.stderr.contains("order 4m 00s"), "{run:?}");
 }
