@@ -132,7 +132,8 @@ fn strategies<'p>(
     };
     let mut all: Vec<Box<dyn Strategy>> = Vec::new();
     for _ in 0..pairs {
-        if switches.uses(Technique::Justify) {
+        // Independent jobs leave no gaps for it to close, and the others use the effort better.
+        if switches.uses(Technique::Justify) && !is_flat {
             all.push(Box::new(Justifier::new(sides, seeds.u64(..))));
         }
         if switches.uses(Technique::Balance) && sides.forward.workers > 1 {
