@@ -17,7 +17,8 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
         true => History::from_source(&Source::open(&path)?)?,
         false => History::default(),
     };
-    let Some(call) = largest_call(&history) else {
+    let calls = top_calls(&history);
+    let Some(&call) = calls.first() else {
         let help = "make records neither its graph nor its times: run one clean build with \
                     `buildspan make` there first";
         let error = Error::new("no make build has been measured here");
@@ -42,15 +43,41 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
         draft.depend(nodes[job], nodes[dependency])?;
     }
     draft.default_targets = draft.find(call).map(|node| vec![node]);
+    if let Some(other) = calls.get(1) {
+        draft.notes.push(format!(
+            "{} calls of make were measured; unless --target names another, such as {other:?}, \
+             the one with the most work is read: {call:?}",
+            calls.len()
+        ));
+    }
+    draft.notes.extend(about_inferred_needs(&history, call));
     Ok(draft)
 }
 
-/// The end of the top-level call with the most work, so that `make lint` does not hide the build.
-fn largest_call(history: &History) -> Option<&str> {
+fn about_inferred_needs(history: &History, call: &str) -> Option<String> {
+    let mut inferred = history.learned([call]).names;
+    inferred.retain(|&name| learned::is_target(name) && history.cost(name).is_none());
+    Some(format!(
+        "make does not tell what a target without a recipe needs, so for {} of them, such as {:?}, \
+         it is inferred from timing and may be too much; each full build with -j narrows it",
+        inferred.len(),
+        inferred.first()?
+    ))
+}
+
+/// The ends of the top-level calls, the most work first, so that `make lint` does not hide the build.
+fn top_calls(history: &History) -> Vec<&str> {
     let needed: FxHashSet<&str> = history.needs().values().flatten().map(String::as_str).collect();
-    let ends = history.needs().keys().map(String::as_str).filter(|name| learned::is_end(name));
-    ends.min_by_key(|&end| {
-        let work = || history.learned([end]).names.iter().filter_map(|job| history.cost(job)).sum();
-        Reverse(if needed.contains(end) { Micros::ZERO } else { work() })
-    })
+    let names = history.needs().keys().map(String::as_str);
+    let (mut ends, inner): (Vec<_>, Vec<_>) =
+        names.filter(|name| learned::is_end(name)).partition(|end| !needed.contains(end));
+    // A make that calls itself with the same goals leaves no end that nothing needs.
+    if ends.is_empty() {
+        ends.extend(inner.first());
+    }
+    let work = |end: &str| -> Micros {
+        history.learned([end]).names.iter().filter_map(|job| history.cost(job)).sum()
+    };
+    ends.sort_by_cached_key(|end| Reverse(work(end)));
+    ends
 }

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::History;
 
 const WHOLE: &str = "(end of make";
+const START: &str = "(start of make";
 const RECURSIVE: &str = " (recursive in ";
 
 /// The barrier that follows all jobs of one call of make, given by its arguments.
@@ -14,7 +15,7 @@ pub(crate) fn end_of(arguments: &str) -> String {
 
 /// The barrier that precedes them.
 pub(crate) fn start_of(arguments: &str) -> String {
-    format!("(start of make{arguments})")
+    format!("{START}{arguments})")
 }
 
 /// A target whose recipe runs make. The make below often has a target of the same name.
@@ -29,6 +30,11 @@ pub(crate) fn recursive_target(name: &str) -> Option<&str> {
 
 pub(crate) fn is_end(name: &str) -> bool {
     name.starts_with(WHOLE)
+}
+
+/// Whether this is a makefile's own name, and none of those above.
+pub(crate) fn is_target(name: &str) -> bool {
+    !is_end(name) && !name.starts_with(START) && recursive_target(name).is_none()
 }
 
 /// Some nodes of a history and all they need. A node without a cost is a barrier.

@@ -13,6 +13,7 @@ use libc::{SIGCHLD, SIGTERM, SIGUSR1, SIGUSR2};
 use rustix::process::{Pid, Signal, WaitOptions};
 use signal_hook::iterator::Signals;
 
+use super::environment::Repairs;
 use super::hook::{self, SEPARATOR, decode};
 use super::protocol::{self, Arrival, Outcome, Verdict};
 use super::{command, procfs};
@@ -30,16 +31,22 @@ const STRAY_PATIENCE: Duration = Duration::from_secs(2);
 ///
 /// The wrapper has make start the current program for each line, so call this first in `main`.
 pub fn run_if_asked(arguments: &[OsString]) -> Option<ExitCode> {
-    let [_, flag, address, hook, rest @ ..] = arguments else { return None };
+    let [_, flag, address, hook, witness, rest @ ..] = arguments else { return None };
     let end = rest.iter().position(|word| word == SEPARATOR).filter(|_| flag == GATE_FLAG)?;
     let (facts, shell_call) = (&rest[..end], &rest[end + 1..]);
+    let repairs = Repairs::from_witness(witness);
     let stream = match is_shell_function() {
         true => None,
         false => announce(&address.to_string_lossy(), facts, shell_call),
     };
     let outcome = match stream {
-        Some(stream) => run(&stream, shell_call, hook::makefiles_with(hook)),
-        None => command::start(shell_call, |command| Err(command.exec())),
+        Some(stream) => {
+            let makefiles = hook::makefiles_with(hook);
+            run(&stream, shell_call, |line| {
+                repairs.apply(line).env("MAKEFILES", &makefiles).spawn()
+            })
+        }
+        None => command::start(shell_call, |line| Err(repairs.apply(line).exec())),
     };
     Some(outcome.unwrap_or_else(|error| {
         say(format_args!("cannot run a recipe: {error}"));
@@ -74,13 +81,16 @@ fn announce(address: &str, facts: &[OsString], shell_call: &[OsString]) -> Optio
     (protocol::is_own_user(&stream) && protocol::send(&stream, &arrival).is_ok()).then_some(stream)
 }
 
-fn run(stream: &UnixStream, shell_call: &[OsString], makefiles: OsString) -> io::Result<ExitCode> {
+fn run(
+    stream: &UnixStream,
+    shell_call: &[OsString],
+    spawn: impl Fn(&mut Command) -> io::Result<Child>,
+) -> io::Result<ExitCode> {
     let mut signals = listen(&[SIGCHLD])?;
     if let Some(code) = await_turn(stream, &mut signals)? {
         return Ok(code);
     }
     let started = Instant::now();
-    let spawn = |command: &mut Command| command.env("MAKEFILES", &makefiles).spawn();
     let status = supervise(command::start(shell_call, spawn)?, &mut signals)?;
     let outcome = Outcome { succeeded: status.success(), time: started.elapsed().into() };
     if protocol::send(stream, &outcome).is_ok() && !outcome.succeeded {

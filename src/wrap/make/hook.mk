@@ -41,7 +41,7 @@ endef
   $(call .buildspan.word,$(firstword $(MAKEFILE_LIST))) $\
   $(call .buildspan.word,$(wordlist 1,8,$(MAKECMDGOALS))) $\
   $(call .buildspan.encode,$(strip $^ $(wordlist 1,1000,$|))) % $(SHELL)$(.buildspan.space)
-.buildspan.refuse = $(file >@NOTE@,$1)
+.buildspan.refuse = $(if $1,$(file >@NOTE@,$1))
 .buildspan.gate = $(if $(.buildspan.wanted),$(if $(call .buildspan.unfit,$(SHELL)),$\
   $(call .buildspan.refuse,SHELL is $(SHELL)),$(.buildspan.words)))
 
@@ -64,6 +64,8 @@ ifeq ($(findstring .buildspan.gate,$(value .SHELLFLAGS)),)
   endif
 endif
 endef
+# A makefile that prints every variable must not run it piecemeal.
+.buildspan.install := $(value .buildspan.install)
 
 # make expands GNUMAKEFLAGS once more when it has read every makefile.
 ifeq ($(filter command override,$(origin GNUMAKEFLAGS)),)

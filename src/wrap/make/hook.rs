@@ -5,7 +5,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, PipeReader, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
@@ -27,31 +27,33 @@ pub(super) const SHELL_SYNTAX: &str = "#;\"*?[]&|<>(){}$`^~!";
 pub(super) struct Hook {
     makefile: File,
     _script: File,
+    _stop: PipeReader,
     /// Where the makefile says why it let a recipe go past the gate.
     note: File,
     short_jobs: Arc<File>,
 }
 
 impl Hook {
-    /// `address` names the server's socket.
-    pub(super) fn new(address: &str) -> io::Result<Self> {
+    /// `address` names the server's socket. `stop` is a pipe that stays empty until the build ends.
+    pub(super) fn new(address: &str, stop: PipeReader) -> io::Result<Self> {
         if fs::read_link("/proc/self").ok() != Some(process::id().to_string().into()) {
             return Err(io::Error::other("/proc does not show this process"));
         }
         let create = || memfd_create(MEMORY_NAME, MemfdFlags::CLOEXEC).map(File::from);
         let (mut makefile, mut script, note) = (create()?, create()?, create()?);
         let short_jobs = Arc::new(create()?);
-        script.write_all(&script_text(&env::current_exe()?, address, &path(&makefile))?)?;
+        let program = env::current_exe()?;
+        script.write_all(&script_text(&program, address, &path(&makefile), &path(&stop))?)?;
         let text = MAKEFILE
             .replace("@HOOK@", &path(&makefile))
             .replace("@SCRIPT@", &path(&script))
             .replace("@NOTE@", &path(&note))
-            .replace("@SHORT@", &path(&short_jobs))
+            .replace("@SHORT@", &path(&*short_jobs))
             .replace("@ALIVE@", &format!("/proc/{}/fd", process::id()))
             .replace("@ENCODE@", &encoder());
         makefile.write_all(text.as_bytes())?;
         File::open(path(&script))?;
-        Ok(Self { makefile, _script: script, note, short_jobs })
+        Ok(Self { makefile, _script: script, _stop: stop, note, short_jobs })
     }
 
     /// Where to list the jobs that go round the gate. make may already be running by then.
@@ -71,19 +73,21 @@ impl Hook {
     }
 }
 
-fn path(file: &File) -> String {
+fn path(file: &impl AsRawFd) -> String {
     format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd())
 }
 
-/// Runs the gate, or the bare command if the build has just removed this program.
-fn script_text(program: &Path, address: &str, makefile: &str) -> io::Result<Vec<u8>> {
+/// Runs the gate, or the bare command if the build has just removed this program. The job in the
+/// background is the [witness](super::environment).
+fn script_text(program: &Path, address: &str, makefile: &str, stop: &str) -> io::Result<Vec<u8>> {
     let program =
         shlex::bytes::try_quote(program.as_os_str().as_bytes()).map_err(io::Error::other)?;
     let rest = format!(
-        " {GATE_FLAG} {address} {makefile} \"$@\"; fi\n\
+        " {GATE_FLAG} {address} {makefile} $! \"$@\"; fi\n\
          while [ \"$1\" != {SEPARATOR} ]; do shift; done; shift; exec \"$@\"\n"
     );
-    Ok([b"if [ -x ", &*program, b" ]; then exec ", &*program, rest.as_bytes()].concat())
+    let witness = format!(" ]; then read none 2>/dev/null <{stop} & exec ");
+    Ok([b"if [ -x ", &*program, witness.as_bytes(), &*program, rest.as_bytes()].concat())
 }
 
 /// make's expression for `$1`, percent-encoded.

@@ -6,17 +6,15 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::short;
-use super::trace::{Job, State, Trace};
+use super::trace::{FILE_CLOCK_LAG, Job, State, Trace};
 use crate::Micros;
 use crate::read::history::{History, learned};
 
-/// File times come from a clock that lags by up to a scheduler tick.
-const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
 const TARGETS_CHECKED_PER_JOB: usize = 200;
 /// A build that teaches nothing new is saved only if its jobs took this long for each one in the
 /// history, which is some tens of times what saving takes.
@@ -151,6 +149,7 @@ impl<'a> Lesson<'a> {
                 needs.extend(found.modified().ok().and_then(|at| self.writer(at, first.arrived)));
             }
             Ok(_) => {}
+            Err(_) if only_forces(file) => needs.clear(),
             // An alias stands for some of what had ended by then. Later builds narrow that down.
             Err(_) => {
                 let jobs = self.trace.calls[first.call].jobs.iter().copied();
@@ -206,6 +205,12 @@ impl<'a> Lesson<'a> {
         known.extend(distinct(added));
         self.history.set_needs(end, known);
     }
+}
+
+/// Whether this is a usual name for the empty target that makes others run every time.
+fn only_forces(target: &str) -> bool {
+    let last_word = target.rsplit(['/', '.', '_', '-']).next().unwrap_or(target);
+    ["force", "frc", "always"].iter().any(|usual| last_word.eq_ignore_ascii_case(usual))
 }
 
 /// In order, each once.

@@ -1,6 +1,7 @@
 //! GNU make, steered through a gate in front of each recipe line. `docs/make.md` has the method.
 
 mod command;
+mod environment;
 mod gate;
 mod hook;
 mod learn;
@@ -67,13 +68,14 @@ fn steer(call: &Invocation, root: PathBuf) -> io::Result<ExitCode> {
     let address = format!("buildspan-{}-{unique}", std::process::id());
     let cannot = |error| io::Error::other(format!("cannot set up the gate: {error}"));
     let listener = UnixListener::bind_addr(&protocol::address(&address)?).map_err(cannot)?;
-    let hook = Hook::new(&address).map_err(cannot)?;
     let (stop, stopper) = io::pipe().map_err(cannot)?;
+    let hook = Hook::new(&address, stop.try_clone().map_err(cannot)?).map_err(cannot)?;
 
     let store = Store::new(&root, call.costs.as_deref());
     let loading = load(store.clone(), &hook, root.clone(), unique as u64).map_err(cannot)?;
     let mut known = None;
-    let server = Server::new(Trace { root, ..Trace::default() }, |end| match loading.join() {
+    let trace = Trace { root, began: Some(SystemTime::now()), ..Trace::default() };
+    let server = Server::new(trace, |end| match loading.join() {
         Ok(Ok((loaded, graph))) => {
             known = Some(loaded);
             Outlook::new(graph, end)

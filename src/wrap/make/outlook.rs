@@ -39,8 +39,9 @@ pub(super) struct Outlook {
     progress: Vec<Progress>,
     /// Jobs that make has probably found ready, but has not yet shown.
     expected: BTreeSet<(Reverse<Micros>, JobId)>,
-    /// This call's jobs, the most urgent last. Those that have arrived are dropped from the end.
-    absent: Vec<JobId>,
+    /// This call's jobs, with the tail below which they are worth looking for; the greatest last.
+    /// Those that have arrived are dropped from the end.
+    absent: Vec<(Micros, JobId)>,
 }
 
 impl Outlook {
@@ -74,6 +75,16 @@ impl Outlook {
         let middle = |(kind, sorted): (&str, Vec<_>)| (kind.to_owned(), sorted[sorted.len() / 2]);
         let usual_tails = by_extension.into_iter().map(middle).collect();
         let progress = vec![Progress::default(); graph.node_count()];
+
+        // Only by asking make for such a job early can a wrong guess about its needs be seen.
+        let is_guess =
+            |&node: &JobId| graph.is_barrier(node) && learned::is_target(graph.name(node));
+        let urgency = |job: JobId| match graph.dependencies(job).iter().any(is_guess) {
+            true => (Micros::MAX, job),
+            false => (tails[job.index()], job),
+        };
+        let mut absent: Vec<_> = absent.into_iter().map(urgency).collect();
+        absent.sort_unstable();
         Self { graph, tails, usual_tails, progress, expected, absent }
     }
 
@@ -97,7 +108,7 @@ impl Outlook {
     pub(super) fn arrived(&mut self, job: JobId) {
         self.progress[job.index()].has_arrived = true;
         self.expected.remove(&(Reverse(self.tails[job.index()]), job));
-        while self.absent.pop_if(|job| self.progress[job.index()].has_arrived).is_some() {}
+        while self.absent.pop_if(|(_, job)| self.progress[job.index()].has_arrived).is_some() {}
         let mut stack = vec![job];
         while let Some(node) = stack.pop() {
             if !std::mem::replace(&mut self.progress[node.index()].is_due, true) {
@@ -139,7 +150,7 @@ impl Outlook {
 
     /// Whether no job still to come is more urgent than this tail.
     pub(super) fn is_foremost(&self, tail: Micros) -> bool {
-        self.absent.last().is_none_or(|job| self.tails[job.index()] <= tail)
+        self.absent.last().is_none_or(|&(urgency, _)| urgency <= tail)
     }
 
     /// make has shown all it can, so what has not come was up to date.
@@ -199,4 +210,26 @@ pub(super) fn forecast(trace: &Trace, history: &History, steered: bool) -> Optio
     let stock = length(ranks_by(&graph, |node| arrivals[node.index()]));
     let predicted = if steered { length(Priority::LongestPath.ranks(&graph)) } else { stock };
     Some(Forecast { predicted, stock })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_job_behind_inferred_needs_is_looked_for_however_short() {
+        for (barrier, is_trusted) in [("alias", false), ("(start of make)", true)] {
+            let mut builder = GraphBuilder::new();
+            let first = builder.job("first", Micros(9)).unwrap();
+            let between = builder.barrier(barrier).unwrap();
+            let last = builder.job("last", Micros(1)).unwrap();
+            builder.depend(between, first);
+            builder.depend(last, between);
+            let mut outlook = Outlook::new(builder.build().unwrap(), "");
+            outlook.arrived(first);
+            assert_eq!(outlook.is_foremost(Micros(10)), is_trusted);
+            outlook.arrived(last);
+            assert!(outlook.is_foremost(Micros(10)));
+        }
+    }
 }

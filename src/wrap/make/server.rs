@@ -261,7 +261,8 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         let (trace, make) = (&mut self.served.trace, &mut self.makes[call]);
         let job = begun.unwrap_or_else(|| trace.add_job(call, arrival));
         make.jobs.insert(arrival.target.clone(), job);
-        if begun.is_none() && make.is_leaving || trace.jobs[job].state == State::Skipped {
+        let is_unwanted = begun.is_none() && make.is_leaving && !trace.is_half_written(job);
+        if is_unwanted || trace.jobs[job].state == State::Skipped {
             trace.jobs[job].state = State::Skipped;
             return Verdict::Skip.send(&stream);
         }
@@ -286,8 +287,12 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
     fn start(&mut self, gate: GateId) {
         let Some(line) = self.lines.get_mut(&gate) else { return };
         let index = line.job;
-        let job = &mut self.served.trace.jobs[index];
-        if job.ran.is_none() && self.makes[job.call].is_leaving {
+        let trace = &mut self.served.trace;
+        let job = &trace.jobs[index];
+        let is_unwanted =
+            job.ran.is_none() && self.makes[job.call].is_leaving && !trace.is_half_written(index);
+        let job = &mut trace.jobs[index];
+        if is_unwanted {
             job.state = State::Skipped;
             Verdict::Skip.send(&line.stream);
             self.lines.remove(&gate);

@@ -2,16 +2,21 @@
 
 use std::num::NonZeroUsize;
 use std::path::{Component, Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use super::protocol::Arrival;
 use crate::Micros;
 use crate::read::history::learned;
 
+/// File times come from a clock that lags by up to a scheduler tick.
+pub(super) const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
+
 #[derive(Debug, Default)]
 pub(super) struct Trace {
     /// The build folder. Names are relative to it, so that they hold in any checkout.
     pub(super) root: PathBuf,
+    /// Just before make was started.
+    pub(super) began: Option<SystemTime>,
     /// In order of their first job.
     pub(super) calls: Vec<Call>,
     /// In order of arrival.
@@ -63,7 +68,10 @@ pub(super) enum State {
 impl Trace {
     pub(super) fn add_call(&mut self, first: &Arrival, parent: Option<usize>) -> usize {
         let folder = relative(Path::new(&first.folder), &self.root);
-        let makefile = name(&self.root, &folder, &first.makefile);
+        let makefile = match is_copy_of_stdin(&first.makefile) {
+            true => "-".to_owned(),
+            false => name(&self.root, &folder, &first.makefile),
+        };
         let mut arguments = String::new();
         if folder != Path::new("") {
             arguments += &format!(" -C {}", folder.display());
@@ -95,10 +103,25 @@ impl Trace {
         self.jobs.len() - 1
     }
 
+    /// Whether make wrote this job's target when it expanded the recipe, as `$(file >$@)` does. If
+    /// such a job were skipped, the next build would take the stub for up to date.
+    pub(super) fn is_half_written(&self, job: usize) -> bool {
+        let file = self.root.join(&self.jobs[job].target).metadata().ok().filter(|f| f.is_file());
+        let since = self.began.map(|began| began - FILE_CLOCK_LAG);
+        file.and_then(|file| file.modified().ok()).zip(since).is_some_and(|(at, since)| at >= since)
+    }
+
     /// The name that a target of this call has if its recipe runs make.
     pub(super) fn recursive_name(&self, call: usize, target: &str) -> String {
         learned::recursive(target, &self.calls[call].makefile)
     }
+}
+
+/// make saves `-f -` under a new temporary name each time.
+fn is_copy_of_stdin(makefile: &str) -> bool {
+    makefile.rsplit_once("/Gm").is_some_and(|(_, random)| {
+        random.len() == 6 && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    })
 }
 
 /// A file that a make in `folder` names, as seen from `root`.

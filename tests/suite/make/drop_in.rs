@@ -1,5 +1,7 @@
 //! The wrapper prints, builds and exits as plain make does.
 
+use std::collections::BTreeSet;
+
 use super::*;
 
 const SMALL: &str = "
@@ -189,5 +191,40 @@ fn a_link_named_make_wraps_the_outermost_call_only() {
             "rm ../bin/make; echo 'exec buildspan make \"$@\"' > ../bin/make; chmod +x ../bin/make";
         site.sh(&format!("{shim}; make -j2")).notes_only("(simulated)");
         assert_eq!(site.attempt("BUILDSPAN_MAKE=absent buildspan make").code, 127);
+    });
+}
+
+#[test]
+fn a_recipe_has_the_environment_that_make_gave_it() {
+    let makefile = "
+export a-b = 1
+export BASH_ENV = ./more.sh
+simple:
+>@env -u MAKEFILES -u MAKEFLAGS -u MFLAGS
+bash: SHELL = /bin/bash
+bash:
+>@echo $$WORDS
+";
+    with_each_make(makefile, |site| {
+        site.put("more.sh", "export WORDS=\"$WORDS more\"\n");
+        let [plain, wrapped] = ["make", "buildspan make"]
+            .map(|make| site.sh(&format!("cd ..; env c.d=2 {make} -s -C work simple bash")).stdout);
+        assert!(["a-b=1", "c.d=2", "more"].iter().all(|line| plain.lines().any(|l| l == *line)));
+        assert_eq!(wrapped.lines().collect::<BTreeSet<_>>(), plain.lines().collect());
+    });
+}
+
+#[test]
+fn a_makefile_may_expand_every_variable() {
+    let makefile = "
+every = $(foreach name,$(filter-out every,$(.VARIABLES)),$(if $($(name)),))
+$(info read $(strip $(every)))
+all:
+>@echo ran $(every)
+";
+    with_each_make(makefile, |site| {
+        let wrapped = site.same_as_plain("", "-j2");
+        assert_eq!(wrapped.code, 0);
+        wrapped.notes_only("(simulated)");
     });
 }

@@ -163,3 +163,20 @@ fn another_make_is_run_plain() {
         ran.notes_only("running plain make: GNU make 4.2 to 4.4 is steered, not 3.81");
     });
 }
+
+#[test]
+fn a_waiting_job_whose_target_make_has_begun_is_not_skipped() {
+    let makefile = "
+all: a b c d bad
+a b c d:
+>$(file >$@,head)
+>@await failed; sleep 0.1; echo tail >> $@
+bad:
+>@touch failed; false
+";
+    with_each_make(makefile, |site| {
+        site.assume(&[("a", 10), ("b", 10), ("c", 10), ("d", 10), ("bad", 90)]);
+        assert_eq!(site.attempt("buildspan make -j2").code, 2);
+        assert_eq!(site.sh("cat a b c d").stdout, "head\ntail\n".repeat(4));
+    });
+}

@@ -78,3 +78,39 @@ fn a_failed_job_gets_no_sample() {
         assert!(samples.contains("good") && !samples.contains("bad"), "{samples}");
     });
 }
+
+#[test]
+fn a_target_that_only_forces_needs_nothing() {
+    with_each_make("all: a b\na:\n>@true\nb: FORCE\n>@true\nFORCE:\n", |site| {
+        site.sh("buildspan make");
+        assert!(!follows(&site.graph(""), "b", "a"));
+        assert_eq!(site.sh("buildspan plan .").stderr, "");
+    });
+}
+
+#[test]
+fn inferred_needs_are_named_and_a_parallel_build_narrows_them() {
+    let makefile = "all: a b c\na b:\n>@$(WAIT)\nc: alias\n>@touch seen\nalias:\n";
+    with_each_make(makefile, |site| {
+        site.sh("buildspan make WAIT=true; rm seen");
+        assert!(follows(&site.graph(""), "c", "a"));
+        assert!(site.sh("buildspan plan .").stderr.contains("\"alias\", it is inferred"));
+
+        site.sh("buildspan make -j2 WAIT='[ $@ = a ] || await seen'");
+        assert!(!follows(&site.graph(""), "c", "b"));
+    });
+}
+
+#[test]
+fn the_call_that_is_read_is_named_and_another_can_be_chosen() {
+    with_each_make("big:\n>@true\nsmall:\n>@true\n", |site| {
+        site.assume(&[("big", 90), ("small", 10)]);
+        site.sh(
+            "buildspan make big; for again in 1 2; do buildspan make -f - small < Makefile; done",
+        );
+        let first = site.sh("buildspan plan . --format list");
+        assert!(first.stdout == "big\n" && first.stderr.contains("2 calls of make"), "{first:?}");
+        let other = site.sh("buildspan plan . --format list --target '(end of make -f - small)'");
+        assert_eq!(other.stdout, "small\n");
+    });
+}
