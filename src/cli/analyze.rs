@@ -13,9 +13,9 @@ use super::plan::Planning;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// How to print the analysis
-    #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    /// How to print the analysis [default: by the extension of -o, else text]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     #[command(flatten)]
     planning: Planning,
 }
@@ -45,7 +45,7 @@ pub fn run(args: Args, started: Instant) -> Outcome {
         analyzer = analyzer.threads(threads);
     }
     let analysis = analyzer.analyze(&build.graph, &plan);
-    output.write(|out| match args.format {
+    output.write(|out| match output.format(args.format) {
         Format::Text => {
             let (columns, rows) = screen(output);
             write::analysis_text(out, &analysis, columns, rows)

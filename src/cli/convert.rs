@@ -10,9 +10,9 @@ use super::output::OutputArgs;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// What to write
-    #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    /// What to write [default: by the extension of -o, else toml]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
@@ -30,7 +30,7 @@ enum Format {
 
 pub fn run(args: Args) -> Outcome {
     let build = args.input.load()?;
-    args.output.write(|out| match args.format {
+    args.output.write(|out| match args.output.format(args.format) {
         Format::Toml => write::graph_toml(out, &build.graph, build.workers),
         Format::Dot => write::graph_dot(out, &build.graph, build.workers),
     })?;

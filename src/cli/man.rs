@@ -35,10 +35,14 @@ fn render(out: &mut dyn Write) -> io::Result<()> {
         page.render_description_section(&mut sections)?;
         page.render_synopsis_section(&mut sections)?;
         page.render_options_section(&mut sections)?;
+        if command.get_after_long_help().is_some() {
+            page.render_extra_section(&mut sections)?;
+        }
         // What would be sections of the command's own page are subsections of this one.
         for line in String::from_utf8_lossy(&sections).lines() {
             match line.strip_prefix(".SH ") {
                 Some("DESCRIPTION") => {}
+                Some("EXTRA") => writeln!(out, ".SS ENVIRONMENT")?,
                 Some(heading) => writeln!(out, ".SS {heading}")?,
                 None => writeln!(out, "{line}")?,
             }

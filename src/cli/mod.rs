@@ -40,6 +40,9 @@ const EXIT_STATUS: &str = "Exit status: 0 on success, 1 when `verify` finds a fa
     input or usage. `ninja` and `make` exit as their tool did.\n\n\
     Set RUST_LOG=debug to see what it does.";
 
+const WRAPPER_SETTINGS: &str = "BUILDSPAN=off runs the plain tool. BUILDSPAN_COSTS=FILE acts as \
+    --costs. BUILDSPAN_NINJA and BUILDSPAN_MAKE name the real tool.";
+
 #[derive(Subcommand)]
 enum Command {
     /// Order a build's jobs, with a proven bound on how short any order can be
@@ -51,10 +54,10 @@ enum Command {
     /// Write any input as a TOML manifest or as DOT that plans the same
     Convert(convert::Args),
     /// Run ninja, with its jobs in a better order
-    #[command(disable_help_flag = true)]
+    #[command(disable_help_flag = true, after_long_help = WRAPPER_SETTINGS)]
     Ninja(ToolArgs),
     /// Run GNU make, with its jobs in a better order
-    #[command(disable_help_flag = true)]
+    #[command(disable_help_flag = true, after_long_help = WRAPPER_SETTINGS)]
     Make(ToolArgs),
     /// Plan and dispatch jobs for another program, as JSON lines on stdin and stdout
     ///
@@ -70,7 +73,7 @@ enum Command {
 // For help, completions and the man page only: `raw_command` takes these before clap runs.
 #[derive(clap::Args)]
 struct ToolArgs {
-    /// Read and update this cost history, in place of the one in the build folder
+    /// Read and update this cost history, besides the one in the build folder
     #[arg(long, value_name = "FILE")]
     costs: Option<std::path::PathBuf>,
     /// The tool's own arguments

@@ -39,6 +39,12 @@ impl OutputArgs {
         probe.map_err(|cause| self.failure(&cause))
     }
 
+    /// The format that was asked for, else the one that the file's extension names, else the default.
+    pub fn format<F: clap::ValueEnum + Default>(&self, asked: Option<F>) -> F {
+        let extension = self.output.as_ref().and_then(|path| path.extension()?.to_str());
+        asked.or_else(|| F::from_str(extension?, true).ok()).unwrap_or_default()
+    }
+
     /// Sends what `produce` writes to the destination.
     pub fn write(&self, produce: impl FnOnce(&mut Sink) -> io::Result<()>) -> Result<(), Failure> {
         let fill = |target: &mut dyn Write| {

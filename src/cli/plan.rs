@@ -13,9 +13,9 @@ use super::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// How to print the plan
-    #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    /// How to print the plan [default: by the extension of -o, else table]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     #[command(flatten)]
     planning: Planning,
 }
@@ -58,7 +58,7 @@ enum Format {
 pub fn run(args: Args, started: Instant) -> Outcome {
     let (build, plan) = args.planning.read_and_solve(started)?;
     let graph = &build.graph;
-    args.planning.output.write(|out| match args.format {
+    args.planning.output.write(|out| match args.planning.output.format(args.format) {
         Format::Table => write::plan_table(out, graph, &plan),
         Format::List => write::plan_list(out, graph, &plan),
         Format::Json => write::plan_json(out, graph, &plan),

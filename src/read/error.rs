@@ -139,12 +139,30 @@ impl std::error::Error for Error {}
 /// serde_json's message without its position, for a caller that knows the true one.
 pub(crate) fn json_cause(error: &serde_json::Error) -> String {
     let place = format!(" at line {} column {}", error.line(), error.column());
-    error.to_string().trim_end_matches(&place).to_owned()
+    let message = error.to_string();
+    let message = message.trim_end_matches(&place);
+    let Some((found, wanted)) = message.rsplit_once(", expected ") else {
+        return message.to_owned();
+    };
+    // serde names the Rust type.
+    let wanted = match wanted {
+        "f64" => "a number",
+        "i64" | "u32" | "u64" | "usize" => "a whole number",
+        "a nonzero usize" => "a whole number above 0",
+        other => other,
+    };
+    format!("{found}, expected {wanted}")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_json_error_names_no_rust_type() {
+        let error = serde_json::from_str::<std::num::NonZeroUsize>("0").unwrap_err();
+        assert!(json_cause(&error).ends_with("`0`, expected a whole number above 0"));
+    }
 
     #[test]
     fn counts_lines_and_characters() {

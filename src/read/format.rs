@@ -79,7 +79,8 @@ impl Format {
             _ => by_name.or_else(by_content),
         };
         let only_settings = || lines(&source.bytes).all(|line| line.contains(&b'='));
-        format.or_else(|| only_settings().then_some(Self::Toml)).ok_or_else(|| {
+        let format = format.or_else(|| only_settings().then_some(Self::Toml));
+        format.filter(|_| !super::costs::is_history(source)).ok_or_else(|| {
             let help = if super::costs::looks_like_costs(source) {
                 "it looks like a file of costs: give it to --costs, beside a graph"
             } else {

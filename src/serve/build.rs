@@ -8,6 +8,9 @@ use super::{Code, Refusal, Reply, Request};
 use crate::dispatch::{Dispatcher, State};
 use crate::{JobId, Micros};
 
+/// The last microsecond that a JSON number holds exactly: some 285 years.
+const LATEST: f64 = (1u64 << 53) as f64;
+
 type Answer = Result<Reply, Refusal>;
 type Handler = fn(&mut Build, Request<'_>) -> Answer;
 
@@ -35,7 +38,12 @@ impl Build {
     }
 
     fn now(&self, request: &mut Request<'_>) -> Result<Micros, Refusal> {
-        Ok(request.optional("now")?.unwrap_or_else(|| self.started.elapsed().into()))
+        // Not read as a cost: a time since 1970 is longer than any cost may be.
+        match request.optional::<f64>("now")?.map(|millis| (millis * 1e3).round()) {
+            None => Ok(self.started.elapsed().into()),
+            Some(micros) if (0.0..=LATEST).contains(&micros) => Ok(Micros(micros as u64)),
+            Some(_) => Err(Refusal::bad_request("field \"now\": it is negative or too large")),
+        }
     }
 
     fn find(&self, name: String) -> Result<JobId, Refusal> {

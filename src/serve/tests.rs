@@ -107,3 +107,14 @@ fn damaged_sessions_get_one_reply_a_line() {
         assert_eq!(replies(input).iter().filter(|r| r["ok"].is_boolean()).count(), lines);
     }
 }
+
+#[test]
+fn now_may_count_from_1970() {
+    let session = [
+        START,
+        r#"{"op":"next","now":1798005900000}"#,
+        r#"{"op":"finished","job":"a","now":1798005900007.5}"#,
+        r#"{"op":"measured"}"#,
+    ];
+    assert_eq!(replies(session.join("\n"))[3]["costs"], json!({"a": 7.5}));
+}

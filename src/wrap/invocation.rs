@@ -46,7 +46,15 @@ impl Invocation {
         let variable = format!("BUILDSPAN_{}", tool.to_uppercase());
         let name = setting(&variable).unwrap_or_else(|| called_as(tool));
         let Some(program) = find_real(&name) else {
-            say(format_args!("cannot find {}: put it on PATH, or in {variable}", name.display()));
+            match setting(&variable) {
+                Some(_) => {
+                    say(format_args!("cannot find {}, which {variable} names", name.display()))
+                }
+                None => say(format_args!(
+                    "cannot find {}: put it on PATH, or in {variable}",
+                    name.display()
+                )),
+            }
             return Err(ExitCode::from(127));
         };
         let invocation = Self { tool, program, arguments, costs, started, name };

@@ -30,7 +30,7 @@ pub(super) fn close(call: &Invocation, exit: Exit, reordered: bool, forecast: Op
     match forecast {
         _ if exit.interrupted => {}
         _ if !exit.status.success() && reordered => say(format_args!(
-            "jobs ran in a new order, which can expose an undeclared dependency; \
+            "this build was given a new order, which can expose an undeclared dependency; \
              set BUILDSPAN=off to run plain {tool}"
         )),
         _ if !exit.status.success() => {}

@@ -27,7 +27,12 @@ pub(crate) struct Costs {
 }
 
 pub(super) fn looks_like_costs(source: &Source) -> bool {
-    source.bytes.starts_with(NINJA_LOG) || is_sheet(source)
+    source.bytes.starts_with(NINJA_LOG) || is_sheet(source) || is_history(source)
+}
+
+pub(super) fn is_history(source: &Source) -> bool {
+    let first = format::lines(&source.bytes).next().unwrap_or_default();
+    history::is_history(&String::from_utf8_lossy(first))
 }
 
 fn is_sheet(source: &Source) -> bool {

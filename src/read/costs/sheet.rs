@@ -173,6 +173,18 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     };
 
     let data = &rows[layout.first_row..];
+    let is_other_header = |row: &Row| {
+        row.is_known_header()
+            && !row.names_job(is_job)
+            && (!header::cost_columns(&row.cells).contains(&layout.costs)
+                || header::unit(row.cell(layout.costs)) != unit)
+    };
+    if let Some(at) = data.iter().position(is_other_header)
+        && data[at..].iter().any(|row| row.names_job(is_job))
+    {
+        let error = Error::new("a second table starts here, with another unit or order of columns");
+        return Err(fault(&data[at], error.with_help("give each table its own file".to_owned())));
+    }
     let jobs = data.iter().filter(|row| is_job(row.cell(layout.names)));
     let cells: Vec<&str> = jobs.map(|row| row.cell(layout.costs)).collect();
     let notation = Notation::of(cells.iter().copied(), delimiter);

@@ -50,7 +50,8 @@ pub(super) fn parse(text: &str) -> Result<History, Error> {
 
 fn parse_any(text: &str) -> Result<History, Error> {
     let locate = |error: toml::de::Error| {
-        let problem = Error::new(format!("damaged cost history: {}", error.message().trim()));
+        let problem =
+            Error::new(format!("not a cost history, or a damaged one: {}", error.message().trim()));
         problem.at(text, error.span().unwrap_or_default())
     };
     let header: Header = toml::from_str(text).map_err(locate)?;

@@ -102,7 +102,7 @@ impl Session<'_> {
         let may_regenerate = self.settled.is_none() && project.regeneration != State::Unseen;
         let is_outdated = may_regenerate && project.regeneration == State::Certain;
         if is_outdated && release.priority().is_some() && self.manifest_is_due() == Some(true) {
-            return self.regenerate();
+            return self.regenerate(State::Certain);
         }
         let choice = match self.choose(&project, &release) {
             Ok(choice) => choice,
@@ -112,7 +112,7 @@ impl Session<'_> {
         if choice.order.is_some() && may_regenerate {
             match self.manifest_is_due() {
                 Some(false) => {}
-                Some(true) => return self.regenerate(),
+                Some(true) => return self.regenerate(project.regeneration),
                 None => return Some(self.fall_back("cannot tell if the manifest is up to date")),
             }
         }
@@ -212,7 +212,7 @@ impl Session<'_> {
     }
 
     /// Builds the manifest as a target, which runs each of its commands once.
-    fn regenerate(&mut self) -> Option<ExitCode> {
+    fn regenerate(&mut self, state: State) -> Option<ExitCode> {
         let side = match self.including() {
             Ok(side) => side,
             Err(error) => return Some(self.fall_back(error)),
@@ -223,7 +223,10 @@ impl Session<'_> {
             Ok(exit) if exit.interrupted => Some(exit.code()),
             Ok(exit) if !exit.status.success() => Some(ExitCode::FAILURE),
             Ok(_) => {
-                self.settled = (self.folder.mtime(&manifest[0]) == before).then_some(side);
+                // Only a `restat` settles it. Without one, ninja starts over however little changed.
+                let is_settled =
+                    state != State::Certain && self.folder.mtime(&manifest[0]) == before;
+                self.settled = is_settled.then_some(side);
                 None
             }
             Err(code) => Some(code),

@@ -110,3 +110,19 @@ fn a_closed_pipe_is_a_quiet_success() {
         assert_eq!((output.status.code(), text(&output.stderr)), (Some(0), ""), "{words:?}");
     }
 }
+
+#[test]
+fn the_extension_chooses_the_format_unless_one_is_asked_for() {
+    let folder = tempfile::tempdir().unwrap();
+    for (words, name, same_as) in [
+        ("plan", "plan.JSON", "plan --format json"),
+        ("plan", "plan.txt", "plan"),
+        ("plan --format list", "plan.json", "plan --format list"),
+        ("convert", "graph.dot", "convert --format dot"),
+        ("analyze", "report.html", "analyze --format html"),
+    ] {
+        let file = folder.path().join(name);
+        succeed(command(words, SMALL).arg("-o").arg(&file));
+        assert_eq!(fs::read_to_string(file).unwrap(), stdout(same_as, SMALL), "{words} {name}");
+    }
+}

@@ -93,7 +93,7 @@ fn what_is_not_a_plan_of_a_known_version_is_bad_input() {
         ("{}".to_owned(), "missing field `version`"),
         ("{\n\"version\": 1,\n oops".to_owned(), ":3:2"),
         (String::new(), "this is not a plan"),
-        (edited(&[("/workers", json!(0))]), "nonzero"),
+        (edited(&[("/workers", json!(0))]), "above 0"),
         (edited(&[("/jobs/0/start", json!(-1))]), "negative"),
         (stdout("analyze --format json", SMALL), "this is not a plan"),
     ] {

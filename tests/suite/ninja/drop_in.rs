@@ -161,6 +161,18 @@ fn the_manifest_is_regenerated_first_and_once() {
     }
 }
 
+#[test]
+fn a_manifest_that_stays_out_of_date_builds_nothing() {
+    let generator =
+        "build always: phony\nbuild build.ninja: job always\n  then = true ||\n  generator = 1\n";
+    for release in RELEASES {
+        let lab = Lab::new(release, &format!("{UNEVEN}{generator}"));
+        let (plain, wrapped) = (lab.plain("-j2 s1 s2 long"), lab.wrapped("-j2 s1 s2 long"));
+        assert_eq!((plain.code, wrapped.code), (Some(1), Some(1)), "{release}");
+        assert!(wrapped.started.iter().all(|job| job == "build.ninja"), "{wrapped:?}");
+    }
+}
+
 /// As CMake writes for `CONFIGURE_DEPENDS`.
 #[test]
 fn a_check_that_precedes_every_build_runs_once() {

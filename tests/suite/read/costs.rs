@@ -104,6 +104,8 @@ fn what_is_wrong_or_ambiguous_is_refused() {
         ("app,\"1,500\"", "costs:1:1: bad cost \"1,500\": the ',' may mark thousands or decimals"),
         ("app;1.500\nmain.o;1.5s", "the '.' may mark thousands or decimals"),
         ("app,1:30", "it may start with hours or with minutes"),
+        ("name,Time (s)\napp,2\n\nname,Time (ms)\nmain.o,5", "costs:4:1: a second table"),
+        ("name,cost\napp,2\ncost,name\n5,main.o", "costs:3:1: a second table"),
         ("name,cost\napp,1,5", "costs:2:1: this row has more cells than the header"),
         ("app,1,5", "several columns could hold the costs"),
         ("name,user time,wall time\napp,1,5", "several columns could hold the costs"),

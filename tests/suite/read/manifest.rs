@@ -91,6 +91,10 @@ fn bad_input_gets_its_line_and_cause() {
         ("version = 2\nnew_key = 1", "in:1:11: unknown format version 2"),
         ("[job]\nname = 'a'", "double brackets"),
         ("[package]\nname = 'a'", "cargo build --timings"),
+        (
+            "format = 'buildspan-history'\nversion = 1\n[samples]",
+            "in: this file is not a build graph",
+        ),
         ("Dear reader,\n", "in: this file is not a build graph"),
         ("# ninja log v5\n0\t1\t0\ta\tff\n", "give it to --costs"),
         ("\x7fELF\x02\x01\x01\0\0\0", "in: this is a binary file"),
