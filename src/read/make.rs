@@ -58,8 +58,8 @@ fn about_inferred_needs(history: &History, call: &str) -> Option<String> {
     let mut inferred = history.learned([call]).names;
     inferred.retain(|&name| learned::is_target(name) && history.cost(name).is_none());
     Some(format!(
-        "make does not tell what a target without a recipe needs, so for {} of them, such as {:?}, \
-         it is inferred from timing and may be too much; each full build with -j narrows it",
+        "the needs of {} target(s) without a recipe, such as {:?}, are inferred from timing and \
+         may be too many; each full build with -j narrows them",
         inferred.len(),
         inferred.first()?
     ))

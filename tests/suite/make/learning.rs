@@ -94,7 +94,7 @@ fn inferred_needs_are_named_and_a_parallel_build_narrows_them() {
     with_each_make(makefile, |site| {
         site.sh("buildspan make WAIT=true; rm seen");
         assert!(follows(&site.graph(""), "c", "a"));
-        assert!(site.sh("buildspan plan .").stderr.contains("\"alias\", it is inferred"));
+        assert!(site.sh("buildspan plan .").stderr.contains("\"alias\", are inferred"));
 
         site.sh("buildspan make -j2 WAIT='[ $@ = a ] || await seen'");
         assert!(!follows(&site.graph(""), "c", "b"));
