@@ -50,13 +50,15 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
             calls.len()
         ));
     }
-    draft.notes.extend(about_inferred_needs(&history, call));
+    draft.notes.extend(about_inferred_needs(&history, &learned.names, call));
     Ok(draft)
 }
 
-fn about_inferred_needs(history: &History, call: &str) -> Option<String> {
-    let mut inferred = history.learned([call]).names;
-    inferred.retain(|&name| learned::is_target(name) && history.cost(name).is_none());
+/// In `names`, what `call` needs is all that stands before it.
+fn about_inferred_needs(history: &History, names: &[&str], call: &str) -> Option<String> {
+    let needed = names.iter().take_while(|&&name| name != call);
+    let inferred: Vec<_> =
+        needed.filter(|name| learned::is_target(name) && history.cost(name).is_none()).collect();
     Some(format!(
         "the needs of {} target(s) without a recipe, such as {:?}, are inferred from timing and \
          may be too many; each full build with -j narrows them",

@@ -44,17 +44,12 @@ impl Invocation {
         let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::new(AtomicBool::new(false)));
         let costs = take_costs(&mut arguments)?.or_else(|| setting(COSTS).map(PathBuf::from));
         let variable = format!("BUILDSPAN_{}", tool.to_uppercase());
-        let name = setting(&variable).unwrap_or_else(|| called_as(tool));
+        let (name, advice) = match setting(&variable) {
+            Some(name) => (name, format!(", which {variable} names")),
+            None => (called_as(tool), format!(": put it on PATH, or in {variable}")),
+        };
         let Some(program) = find_real(&name) else {
-            match setting(&variable) {
-                Some(_) => {
-                    say(format_args!("cannot find {}, which {variable} names", name.display()))
-                }
-                None => say(format_args!(
-                    "cannot find {}: put it on PATH, or in {variable}",
-                    name.display()
-                )),
-            }
+            say(format_args!("cannot find {}{advice}", name.display()));
             return Err(ExitCode::from(127));
         };
         let invocation = Self { tool, program, arguments, costs, started, name };

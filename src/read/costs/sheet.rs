@@ -174,8 +174,8 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
 
     let data = &rows[layout.first_row..];
     let is_other_header = |row: &Row| {
-        row.is_known_header()
-            && !row.names_job(is_job)
+        !row.names_job(is_job)
+            && row.is_known_header()
             && (!header::cost_columns(&row.cells).contains(&layout.costs)
                 || header::unit(row.cell(layout.costs)) != unit)
     };

@@ -61,18 +61,20 @@ impl Outlook {
         let tail = |node: usize| if wanted[node] { own[node] } else { all[node] };
         let tails: Vec<Micros> = (0..wanted.len()).map(tail).collect();
 
-        let mut absent: Vec<JobId> =
+        let jobs: Vec<JobId> =
             graph.nodes().filter(|&node| wanted[node.index()] && is_leaf(&graph, node)).collect();
-        absent.sort_unstable_by_key(|job| tails[job.index()]);
         let heads = graph.heads(&costs);
-        let first = absent.iter().filter(|job| heads[job.index()] == Micros::ZERO);
+        let first = jobs.iter().filter(|job| heads[job.index()] == Micros::ZERO);
         let expected = first.map(|&job| (Reverse(tails[job.index()]), job)).collect();
 
         let mut by_extension: FxHashMap<&str, Vec<Micros>> = FxHashMap::default();
-        for &job in &absent {
+        for &job in &jobs {
             by_extension.entry(extension(graph.name(job))).or_default().push(tails[job.index()]);
         }
-        let middle = |(kind, sorted): (&str, Vec<_>)| (kind.to_owned(), sorted[sorted.len() / 2]);
+        let middle = |(kind, mut tails): (&str, Vec<Micros>)| {
+            let half = tails.len() / 2;
+            (kind.to_owned(), *tails.select_nth_unstable(half).1)
+        };
         let usual_tails = by_extension.into_iter().map(middle).collect();
         let progress = vec![Progress::default(); graph.node_count()];
 
@@ -83,7 +85,7 @@ impl Outlook {
             true => (Micros::MAX, job),
             false => (tails[job.index()], job),
         };
-        let mut absent: Vec<_> = absent.into_iter().map(urgency).collect();
+        let mut absent: Vec<_> = jobs.into_iter().map(urgency).collect();
         absent.sort_unstable();
         Self { graph, tails, usual_tails, progress, expected, absent }
     }

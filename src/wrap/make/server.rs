@@ -261,7 +261,8 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         let (trace, make) = (&mut self.served.trace, &mut self.makes[call]);
         let job = begun.unwrap_or_else(|| trace.add_job(call, arrival));
         make.jobs.insert(arrival.target.clone(), job);
-        let is_unwanted = begun.is_none() && make.is_leaving && !trace.is_half_written(job);
+        let is_unwanted = begun.is_none() && self.is_unwanted(job);
+        let trace = &mut self.served.trace;
         if is_unwanted || trace.jobs[job].state == State::Skipped {
             trace.jobs[job].state = State::Skipped;
             return Verdict::Skip.send(&stream);
@@ -284,14 +285,18 @@ impl<F: FnOnce(&str) -> Outlook> Server<F> {
         }
     }
 
+    /// Whether to skip this job: its make is giving up, and nothing of it has been done.
+    fn is_unwanted(&self, index: usize) -> bool {
+        let trace = &self.served.trace;
+        let job = &trace.jobs[index];
+        job.ran.is_none() && self.makes[job.call].is_leaving && !trace.is_half_written(index)
+    }
+
     fn start(&mut self, gate: GateId) {
+        let is_unwanted = self.lines.get(&gate).is_some_and(|line| self.is_unwanted(line.job));
         let Some(line) = self.lines.get_mut(&gate) else { return };
         let index = line.job;
-        let trace = &mut self.served.trace;
-        let job = &trace.jobs[index];
-        let is_unwanted =
-            job.ran.is_none() && self.makes[job.call].is_leaving && !trace.is_half_written(index);
-        let job = &mut trace.jobs[index];
+        let job = &mut self.served.trace.jobs[index];
         if is_unwanted {
             job.state = State::Skipped;
             Verdict::Skip.send(&line.stream);

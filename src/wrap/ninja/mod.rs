@@ -102,7 +102,7 @@ impl Session<'_> {
         let may_regenerate = self.settled.is_none() && project.regeneration != State::Unseen;
         let is_outdated = may_regenerate && project.regeneration == State::Certain;
         if is_outdated && release.priority().is_some() && self.manifest_is_due() == Some(true) {
-            return self.regenerate(State::Certain);
+            return self.regenerate(project.regeneration);
         }
         let choice = match self.choose(&project, &release) {
             Ok(choice) => choice,
