@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use super::{Error, limits};
+use super::{Doubt, Error, Tool, limits};
 use crate::Micros;
 use crate::graph::Names;
 
@@ -33,12 +33,13 @@ impl Origin {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Entry {
     pub(super) cost: Option<Micros>,
     pub(super) is_barrier: bool,
     pub(super) pool: Option<u32>,
     pub(super) kind: Option<u32>,
+    pub(super) target: Option<u32>,
     pub(super) origin: Origin,
 }
 
@@ -50,6 +51,7 @@ pub(crate) struct Draft {
     /// `(job, dependency)`.
     pub(super) edges: Vec<(Node, Node)>,
     pub(super) kinds: Names,
+    pub(super) target_names: Names,
     pub(super) pool_names: Names,
     pub(super) pool_depths: Vec<NonZeroUsize>,
     pub(super) alias_names: Names,
@@ -65,6 +67,11 @@ pub(crate) struct Draft {
     pub(crate) default_targets: Option<Vec<Node>>,
     /// The tool that wrote the file, if its arrows point from a job to what it needs.
     pub(crate) reversed_by: Option<&'static str>,
+    pub(crate) tool: Option<Tool>,
+    /// Repeats do no harm. Whether most costs are estimated is worked out later.
+    pub(crate) doubts: Vec<Doubt>,
+    /// `(job, dependency, file, declaration)`, as in [`Undeclared`](super::Undeclared).
+    pub(crate) undeclared: Vec<(Node, Node, String, String)>,
     pub(crate) workers: Option<NonZeroUsize>,
     /// `(job, start, end)` in one real run.
     pub(crate) measured: Vec<(Node, Micros, Micros)>,
@@ -92,12 +99,12 @@ impl Draft {
         cost: Option<Micros>,
         origin: Origin,
     ) -> Result<Node, Error> {
-        self.add(name, Entry { cost, is_barrier: false, pool: None, kind: None, origin })
+        self.add(name, Entry { cost, origin, ..Entry::default() })
     }
 
     /// Adds a node that orders jobs but is not one.
     pub(crate) fn barrier(&mut self, name: &str, origin: Origin) -> Result<Node, Error> {
-        self.add(name, Entry { cost: None, is_barrier: true, pool: None, kind: None, origin })
+        self.add(name, Entry { is_barrier: true, origin, ..Entry::default() })
     }
 
     fn add(&mut self, name: &str, entry: Entry) -> Result<Node, Error> {
@@ -156,6 +163,12 @@ impl Draft {
 
     pub(crate) fn set_kind(&mut self, job: Node, kind: &str) {
         self.entries[job.index()].kind = (!kind.is_empty()).then(|| self.kinds.intern(kind).0);
+    }
+
+    /// Names the CMake, Meson or GN target, or the package, that a job belongs to.
+    pub(crate) fn set_target(&mut self, job: Node, target: &str) {
+        let target = (!target.is_empty()).then(|| self.target_names.intern(target).0);
+        self.entries[job.index()].target = target;
     }
 
     /// Declares a pool, or finds the one of that name, and returns its number.

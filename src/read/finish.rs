@@ -2,7 +2,9 @@
 
 use super::lookup::Lookup;
 use super::suggest::did_you_mean;
-use super::{Build, Draft, Error, Format, Measured, Node, Origin, Reader, costs};
+use super::{
+    Build, Doubt, Draft, Error, Format, Measured, Node, Origin, Reader, Undeclared, costs,
+};
 use crate::graph::Adjacency;
 use crate::{Graph, GraphBuilder, GraphError, JobId, PoolId};
 
@@ -32,8 +34,30 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         Some(Measured { job, start, end })
     });
     let measured = measured.collect();
-    let Draft { workers, warnings, notes, .. } = draft;
-    Ok(Build { graph, format, workers, measured, warnings, notes })
+    let undeclared = draft.undeclared.into_iter().filter_map(|(job, other, file, declaration)| {
+        Some(Undeclared {
+            job: ids[job.index()]?,
+            dependency: ids[other.index()]?,
+            file,
+            declaration,
+        })
+    });
+    let kept = draft.entries.iter().zip(&ids).filter(|(_, id)| id.is_some());
+    draft.doubts.sort_unstable_by_key(|&doubt| doubt as u8);
+    draft.doubts.dedup();
+    Ok(Build {
+        graph,
+        format,
+        tool: draft.tool,
+        workers: draft.workers,
+        measured,
+        doubts: draft.doubts,
+        undeclared: undeclared.collect(),
+        warnings: draft.warnings,
+        notes: draft.notes,
+        target_names: draft.target_names,
+        targets: kept.map(|(entry, _)| entry.target).collect(),
+    })
 }
 
 /// Marks what the targets need.
@@ -86,6 +110,9 @@ fn report_missing_costs(draft: &mut Draft, wanted: &[bool], strict: bool) -> Res
     }
     let estimate = if count == total { "1 ms each" } else { "the median of similar jobs" };
     draft.warnings.push(format!("{fact}, estimated as {estimate}; {help}"));
+    if count * 2 > total {
+        draft.doubts.push(Doubt::EstimatedCosts);
+    }
     Ok(())
 }
 

@@ -9,11 +9,13 @@
 //! # Ok::<(), buildspan::read::Error>(())
 //! ```
 
+mod build;
 mod cargo;
 mod cost;
 mod costs;
 #[cfg(feature = "dot")]
 mod dot;
+mod doubt;
 mod draft;
 mod error;
 mod finish;
@@ -27,12 +29,14 @@ pub(crate) mod ninja;
 pub(crate) mod plan;
 mod source;
 mod suggest;
+mod tool;
 
 use std::io;
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
+pub use build::{Build, Measured, Undeclared};
 pub(crate) use costs::Costs;
+pub use doubt::Doubt;
 pub(crate) use draft::{Draft, Node, Origin};
 pub(crate) use error::json_cause;
 pub use error::{Error, Snippet};
@@ -40,38 +44,7 @@ pub use format::Format;
 pub(crate) use manifest::VERSION as MANIFEST_VERSION;
 pub use plan::SavedPlan;
 pub(crate) use source::Source;
-
-use crate::{Graph, JobId, Micros};
-
-/// A graph, and what its files said beside it.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Build {
-    /// The jobs.
-    pub graph: Graph,
-    /// The format it was read from.
-    pub format: Format,
-    /// The worker count that the manifest names.
-    pub workers: Option<NonZeroUsize>,
-    /// When the jobs really ran, if a log holds one run that can be told apart. Else empty.
-    pub measured: Vec<Measured>,
-    /// What may make the graph differ from the real build, a line each.
-    pub warnings: Vec<String>,
-    /// What was decided on the way, such as how many costs matched, a line each.
-    pub notes: Vec<String>,
-}
-
-/// One job of a real run, timed from the start of that run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Measured {
-    /// The job.
-    pub job: JobId,
-    /// When it started.
-    pub start: Micros,
-    /// When it ended.
-    pub end: Micros,
-}
+pub use tool::Tool;
 
 /// Reads a build in any [`Format`].
 #[derive(Clone, Debug, Default)]

@@ -3,8 +3,11 @@
 //! One rlib needs only the metadata of another, which rustc writes when its frontend is done.
 //! Whatever is linked or run needs the code of every unit below it, however indirectly.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use super::fingerprint::{Fingerprint, Product};
-use super::report::{Cost, Report, Unit};
+use super::report::{Cost, ROUNDING, Report, Unit};
 use crate::Micros;
 use crate::read::{Draft, Error, Node, Origin};
 
@@ -58,7 +61,28 @@ pub(super) fn add(
         }),
         None => draft.measured.clear(),
     }
+    if let Some(jobs) = report.jobs {
+        trim_overlaps(&mut draft.measured, jobs.get());
+    }
     Ok(())
+}
+
+/// Starts and durations are rounded apart, so a unit can seem to start before the one that it
+/// replaced has ended. Where that makes more than `jobs` run at once, the earlier one is cut.
+fn trim_overlaps(run: &mut [(Node, Micros, Micros)], jobs: usize) {
+    let mut order: Vec<usize> = (0..run.len()).collect();
+    order.sort_by_key(|&at| (run[at].1, run[at].2));
+    let mut running: BinaryHeap<Reverse<(Micros, usize)>> = BinaryHeap::new();
+    for at in order {
+        let (_, start, end) = run[at];
+        while let Some(&Reverse((first_end, first))) = running.peek()
+            && (first_end <= start || running.len() >= jobs && first_end <= start + ROUNDING)
+        {
+            running.pop();
+            run[first].2 = first_end.min(start);
+        }
+        running.push(Reverse((end, at)));
+    }
 }
 
 /// Without rustc's own list of outputs it shows in the report: only an rlib has a frontend time.
@@ -104,6 +128,7 @@ fn add_job(
     cost: Option<Micros>,
 ) -> Result<Node, Error> {
     let job = draft.job(&format!("{}{part}", unit.name), cost, Origin::default())?;
+    draft.set_target(job, &unit.package);
     let role = unit.role.to_string();
     draft.set_kind(job, &format!("{}{part}", role.split(':').next().unwrap_or_default()));
     if let Some((start, cost)) = unit.start.zip(cost) {

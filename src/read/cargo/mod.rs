@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use super::{Draft, Error, Source};
+use super::{Doubt, Draft, Error, Source, Tool};
 use report::Report;
 
 const REPORTS: &str = "cargo-timings";
@@ -61,6 +61,8 @@ fn draft(path: &Path, mut report: Report) -> Result<Draft, Error> {
         return Err(error.with_help(MEASURE_ALL.to_owned()));
     }
     let mut draft = Draft::new(path);
+    draft.tool = Some(Tool::Cargo);
+    draft.workers = report.jobs;
     draft.cost_help = Some(format!("no report has a time for such a unit: {MEASURE_ALL}"));
     if report.failed {
         draft.warnings.push("this cargo build failed, so some units never ran".to_owned());
@@ -93,6 +95,7 @@ fn draft(path: &Path, mut report: Report) -> Result<Draft, Error> {
             "their fingerprints are missing, or from another build: run `cargo build --timings` \
              again, with `build.build-dir` unset"
         };
+        draft.doubts.push(Doubt::PartialEdges);
         draft.warnings.push(format!(
             "only part of the dependencies could be had for {} of {} units (the first is {:?}), \
              so the plan may break some and be too short; {why}",

@@ -1,6 +1,7 @@
 //! The HTML page that `--timings` writes: a summary table, and the units as JSON in a script.
 
 use std::cmp::Reverse;
+use std::num::NonZeroUsize;
 
 use memchr::memmem;
 use rustc_hash::FxHashMap;
@@ -17,6 +18,8 @@ pub(super) const ROUNDING: Micros = Micros::from_millis(20);
 pub(super) struct Report {
     pub units: Vec<Unit>,
     pub failed: bool,
+    /// The `-j` that cargo ran with.
+    pub jobs: Option<NonZeroUsize>,
     /// Fresh units that it counts but, as in older releases, does not list.
     pub unlisted: usize,
     /// The platforms it built for, or the files that describe them, with commas between.
@@ -143,7 +146,8 @@ impl Report {
             summary(page, "Profile:</td><td>").filter(is_name).unwrap_or("dev").to_owned();
         let [host, targets] = ["<br>Host: ", "<br>Target: "].map(|label| summary(page, label));
         let (is_cross, targets) = (host != targets, targets.unwrap_or_default().to_owned());
-        Ok(Self { units, failed, unlisted, targets, is_cross, profile })
+        let jobs = summary(page, "Max concurrency:</td><td>").and_then(job_count);
+        Ok(Self { units, failed, jobs, unlisted, targets, is_cross, profile })
     }
 
     /// The folder of the target folder that its profile builds into.
@@ -168,6 +172,12 @@ fn rows(page: &[u8]) -> Result<Vec<Row>, Error> {
         let cause = crate::read::json_cause(&error);
         Error::new(format!("cannot read the report's UNIT_DATA: {cause}")).on_line(line)
     })
+}
+
+/// The 8 of `7 (jobs=8 ncpu=16)`.
+fn job_count(concurrency: &str) -> Option<NonZeroUsize> {
+    let (_, rest) = concurrency.split_once("jobs=")?;
+    rest.split([' ', ')']).next()?.parse().ok()
 }
 
 /// The text of the summary table from this label to the next tag.

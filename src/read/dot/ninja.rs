@@ -3,7 +3,7 @@
 
 use super::drawing::{Drawing, Key};
 use crate::graph::Adjacency;
-use crate::read::{Draft, Error, Origin};
+use crate::read::{Draft, Error, Origin, Tool};
 
 pub(super) fn wrote(drawing: &Drawing<'_>) -> bool {
     let is_address = |id: &str| {
@@ -61,6 +61,7 @@ pub(super) fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), E
             draft.depend(job, dependency)?;
         }
     }
+    draft.tool = Some(Tool::Ninja { log_version: None });
     draft.cost_help = Some("add the build's log with --costs .ninja_log".to_owned());
     Ok(())
 }

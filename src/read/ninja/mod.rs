@@ -24,7 +24,7 @@ pub(crate) use self::manifest::{List, Manifest, PathId, Statement};
 pub(crate) use self::parse::parse;
 pub(crate) use self::path::canonical;
 pub(crate) use self::scope::{Fragment, Variable};
-use super::{Costs, Draft, Error, Node, Source};
+use super::{Costs, Draft, Error, Node, Source, Tool};
 use crate::Micros;
 
 /// Statement `n` of the manifest becomes node `n`: a barrier if it is phony, else a job.
@@ -47,6 +47,7 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     });
 
     let mut draft = draft_of(&manifest, &source.path)?;
+    draft.tool = Some(Tool::Ninja { log_version: (log.version > 0).then_some(log.version) });
     draft.warnings = warnings;
     draft.warnings.extend(about_dyndeps);
     let about_log = log.warnings().into_iter().chain(add_costs(&manifest, &log, &mut draft));
