@@ -38,6 +38,7 @@
 //! - `cli` is the `buildspan` command, and the module `wrap` with its ninja and make wrappers.
 
 mod graph;
+mod history;
 mod schedule;
 mod solve;
 

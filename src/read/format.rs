@@ -45,7 +45,7 @@ impl Format {
             ".fingerprint",
         ]) {
             Ok(Self::Cargo)
-        } else if has(&["GNUmakefile", "makefile", "Makefile", super::history::STATE_FOLDER]) {
+        } else if has(&["GNUmakefile", "makefile", "Makefile", crate::history::STATE_FOLDER]) {
             Ok(Self::Make)
         } else if has(&["Cargo.toml"]) {
             Ok(Self::Cargo)

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::history::{FILE_NAME, History, STATE_FOLDER, learned};
 use super::{Draft, Error, Node, Origin, Source};
 use crate::Micros;
+use crate::history::{FILE_NAME, History, STATE_FOLDER, learned};
 
 /// Reads the folder, or the folder of a makefile.
 pub(super) fn read(input: &Path) -> Result<Draft, Error> {

@@ -20,7 +20,6 @@ mod draft;
 mod error;
 mod finish;
 mod format;
-pub(crate) mod history;
 pub(crate) mod limits;
 mod lookup;
 mod make;

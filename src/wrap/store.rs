@@ -8,7 +8,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::report::say;
-use crate::read::history::{FILE_NAME, History, STATE_FOLDER};
+use crate::history::{FILE_NAME, History, STATE_FOLDER};
 use crate::read::{self, Source};
 
 /// How long to wait for another build to finish saving.

@@ -11,8 +11,8 @@ use rustc_hash::FxHashSet;
 
 use super::lookup::Lookup;
 use super::suggest::did_you_mean;
-use super::{Draft, Error, Node, Source, format, history, ninja};
-use crate::Micros;
+use super::{Draft, Error, Node, Source, format, ninja};
+use crate::{Micros, history};
 
 const NINJA_LOG: &[u8] = b"# ninja log";
 

@@ -13,7 +13,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::short;
 use super::trace::{FILE_CLOCK_LAG, Job, State, Trace};
 use crate::Micros;
-use crate::read::history::{History, learned};
+use crate::history::{History, learned};
 
 const TARGETS_CHECKED_PER_JOB: usize = 200;
 /// A build that teaches nothing new is saved only if its jobs took this long for each one in the

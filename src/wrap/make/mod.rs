@@ -37,7 +37,8 @@ use super::process::{self, Exit};
 use super::report::{self, say};
 use super::store::Store;
 use crate::Graph;
-use crate::read::{self, history::History};
+use crate::history::History;
+use crate::read;
 
 /// The releases whose variables, jobserver and handling of failures the gate relies on.
 const RELEASES: [&str; 3] = ["4.2", "4.3", "4.4"];

@@ -14,8 +14,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::learn;
 use super::trace::Trace;
-use crate::read::history::History;
-use crate::read::history::learned::{self, Learned};
+use crate::history::History;
+use crate::history::learned::{self, Learned};
 use crate::schedule::{Simulator, ranks_by};
 use crate::wrap::report::Forecast;
 use crate::{Graph, GraphBuilder, JobId, Micros, Priority};

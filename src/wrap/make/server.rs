@@ -17,7 +17,7 @@ use super::protocol::{self, Arrival, Outcome, Verdict};
 use super::queue::{GateId, Queue};
 use super::tokens::{Jobserver, Tokens};
 use super::trace::{State, Trace};
-use crate::read::history::learned;
+use crate::history::learned;
 use crate::{JobId, Micros};
 
 /// Event keys below the gates'.

@@ -5,7 +5,7 @@ use std::path::Path;
 use rustc_hash::FxHashSet;
 
 use crate::Micros;
-use crate::read::history::History;
+use crate::history::History;
 
 /// A job is short below this.
 pub(super) const LIMIT: Micros = Micros::from_millis(15);

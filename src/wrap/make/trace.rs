@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use super::protocol::Arrival;
 use crate::Micros;
-use crate::read::history::learned;
+use crate::history::learned;
 
 /// File times come from a clock that lags by up to a scheduler tick.
 pub(super) const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);

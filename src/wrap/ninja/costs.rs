@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::folder::{Folder, Mtime};
 use super::project::Project;
-use crate::read::history::{FILE_NAME, History, STATE_FOLDER};
+use crate::history::{FILE_NAME, History, STATE_FOLDER};
 use crate::read::ninja::Log;
 
 /// When the folder's history was last saved.

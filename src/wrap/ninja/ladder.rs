@@ -11,7 +11,7 @@ use std::path::Path;
 use super::arguments::Arguments;
 use super::project::Project;
 use super::side::Side;
-use crate::read::history::STATE_FOLDER;
+use crate::history::STATE_FOLDER;
 
 /// Each rung is a file, and ninja walks them recursively. Beyond this, neighbours share a rung.
 const MOST_RUNGS: usize = 4096;

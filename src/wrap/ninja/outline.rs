@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::{Folder, exact_text};
 use super::release::Release;
+use crate::history::STATE_FOLDER;
 use crate::read::Error;
-use crate::read::history::STATE_FOLDER;
 use crate::read::ninja::{Manifest, Statement, Variable, parse};
 use crate::wrap::store::Store;
 

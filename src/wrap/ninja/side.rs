@@ -4,7 +4,7 @@ use std::fs::{File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use crate::read::history::STATE_FOLDER;
+use crate::history::STATE_FOLDER;
 
 /// Ninja has no escape for a `|` in a path, but a variable may hold one.
 const PREAMBLE: &str = "# Written by buildspan for one build.\nbuildspan.pipe = |\n";

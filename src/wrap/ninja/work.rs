@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use super::due::State;
 use super::project::Project;
-use crate::read::history::History;
+use crate::history::History;
 use crate::wrap::order;
 use crate::wrap::report::Forecast;
 use crate::{Graph, GraphBuilder, GraphError, JobId, Micros, Priority};

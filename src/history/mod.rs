@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 
 use samples::Samples;
 
-use super::{Costs, Error, Source};
 use crate::Micros;
+use crate::read::{Costs, Error, Source};
 
 /// The folder, inside a build folder, where the wrappers keep their files.
 pub(crate) const STATE_FOLDER: &str = ".buildspan";

@@ -147,7 +147,7 @@ fn write_name(out: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
 mod tests {
     use super::*;
 
-    const SAMPLE: &str = include_str!("../../../fixtures/formats/history-v1.toml");
+    const SAMPLE: &str = include_str!("../../fixtures/formats/history-v1.toml");
 
     #[test]
     fn version_1_opens_whole() {
