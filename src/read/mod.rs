@@ -12,7 +12,7 @@
 mod build;
 mod cargo;
 mod cost;
-mod costs;
+pub(crate) mod costs;
 #[cfg(feature = "dot")]
 mod dot;
 mod doubt;

@@ -11,50 +11,68 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 use std::{env, fmt, fs, io};
 
-use super::report::say;
+use super::cmake;
+use super::report::{Report, say};
 
 /// Set to `off`, it makes a wrapper run the plain tool.
 const SWITCH: &str = "BUILDSPAN";
 /// `--costs` for those who cannot add arguments, as when CMake calls a link.
 const COSTS: &str = "BUILDSPAN_COSTS";
+/// `--memory`, likewise.
+const MEMORY: &str = "BUILDSPAN_MEMORY";
 /// The largest file that is searched for a call of buildspan.
 const LONGEST_SHIM: u64 = 16 << 10;
 
 /// One call of a wrapper.
 pub(super) struct Invocation {
-    /// `ninja` or `make`.
-    pub(super) tool: &'static str,
     /// The real tool.
     pub(super) program: PathBuf,
     /// The tool's arguments, without the wrapper's.
     pub(super) arguments: Vec<OsString>,
-    /// The history named by `--costs`.
+    /// The file named by `--costs`: a history, or a table or sheet.
     pub(super) costs: Option<PathBuf>,
-    pub(super) started: Instant,
+    /// The value of `--memory`, as it was written.
+    #[allow(dead_code)]
+    pub(super) memory: Option<OsString>,
+    /// Quiet from the start if the call came through a link. The tool's quiet flag may set it too.
+    pub(super) report: Report,
     /// What the tool sees as its own name. make puts it into every `$(MAKE)` command.
     name: OsString,
 }
 
 impl Invocation {
-    /// Finds the tool and takes out `--costs`. `Err` is the wrapper's exit code, already explained.
-    /// With the wrapper switched off, this becomes the plain tool.
+    /// Finds the tool and takes out `--costs` and `--memory`. `Err` is the wrapper's exit code,
+    /// already explained. With the wrapper switched off, and in CMake's configure checks, this
+    /// becomes the plain tool.
     pub(super) fn new(tool: &'static str, mut arguments: Vec<OsString>) -> Result<Self, ExitCode> {
         let started = Instant::now();
         // With a handler, a write past `ulimit -f` is an error to report rather than our death.
         let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::new(AtomicBool::new(false)));
-        let costs = take_costs(&mut arguments)?.or_else(|| setting(COSTS).map(PathBuf::from));
+        let costs = take_option(&mut arguments, "--costs", "a file")?.map(PathBuf::from);
+        let memory = take_option(&mut arguments, "--memory", "a size, a percentage or off")?;
+        let memory = memory.or_else(|| setting(MEMORY));
+
+        let link = link_name(tool);
+        let report = Report { tool, started, is_quiet: link.is_some() };
         let variable = format!("BUILDSPAN_{}", tool.to_uppercase());
         let (name, advice) = match setting(&variable) {
             Some(name) => (name, format!(", which {variable} names")),
-            None => (called_as(tool), format!(": put it on PATH, or in {variable}")),
+            // The link's own name counts: where that is `gmake`, `make` may be BSD's.
+            None => (link.unwrap_or(tool).into(), format!(": put it on PATH, or in {variable}")),
         };
         let Some(program) = find_real(&name) else {
             say(format_args!("cannot find {}{advice}", name.display()));
             return Err(ExitCode::from(127));
         };
-        let invocation = Self { tool, program, arguments, costs, started, name };
+        let mut call = Self { program, arguments, costs, memory, report, name };
         let off = |value: OsString| ["off", "0"].iter().any(|off| value.eq_ignore_ascii_case(off));
-        if setting(SWITCH).is_some_and(off) { Err(invocation.plain()) } else { Ok(invocation) }
+        if setting(SWITCH).is_some_and(off) || cmake::is_configuring() {
+            return Err(call.plain());
+        }
+        if call.costs.is_none() {
+            call.costs = setting(COSTS).map(|file| costs_from_setting(file.into(), link.is_some()));
+        }
+        Ok(call)
     }
 
     /// The real tool, with no arguments yet.
@@ -69,9 +87,9 @@ impl Invocation {
         self.cannot_run(&self.command().args(&self.arguments).exec())
     }
 
-    /// Says in one line why this build is not steered, and becomes the plain tool.
+    /// Notes in one line why this build is not steered, and becomes the plain tool.
     pub(super) fn fall_back(&self, reason: impl fmt::Display) -> ExitCode {
-        say(format_args!("running plain {}: {reason}", self.tool));
+        self.report.note(format_args!("running plain {}: {reason}", self.report.tool));
         self.plain()
     }
 
@@ -86,33 +104,56 @@ fn setting(variable: &str) -> Option<OsString> {
     env::var_os(variable).filter(|value| !value.is_empty())
 }
 
-/// The tool's name, or its `g` variant if that is the link's: there, `make` may be BSD's.
-fn called_as(tool: &str) -> OsString {
-    let link = env::args_os().next().map(PathBuf::from).unwrap_or_default();
-    let prefixed = OsString::from(format!("g{tool}"));
-    if link.file_name() == Some(&prefixed) { prefixed } else { tool.into() }
+/// The name of the link that this process was started through, if it is one for `tool`.
+fn link_name(tool: &str) -> Option<&'static str> {
+    let program = PathBuf::from(env::args_os().next()?);
+    let name = program.file_stem()?;
+    ["ninja", "make", "gmake"].into_iter().find(|&link| name == link && link.ends_with(tool))
 }
 
-/// Removes every `--costs FILE` before a `--`. Neither tool has an option of that name.
-fn take_costs(arguments: &mut Vec<OsString>) -> Result<Option<PathBuf>, ExitCode> {
-    let (mut costs, mut at) = (None, 0);
+/// The file that `BUILDSPAN_COSTS` names. `cmake --build` enters the build folder before it calls
+/// the link, so there a relative path starts from the folder of the shell that called CMake.
+fn costs_from_setting(file: PathBuf, is_link: bool) -> PathBuf {
+    if file.is_absolute() || !cmake::is_build_folder() {
+        return file;
+    }
+    let shell_folder = setting("PWD").map(PathBuf::from);
+    let file = match shell_folder.filter(|folder| is_link && folder.is_absolute()) {
+        Some(folder) => folder.join(file),
+        None => std::path::absolute(&file).unwrap_or(file),
+    };
+    // Only a shell keeps `PWD` true, so the guess is shown until the file is there to bear it out.
+    if !file.exists() && !cmake::is_asking() {
+        say(format_args!("{COSTS} is a relative path, taken as {}", file.display()));
+    }
+    file
+}
+
+/// Removes every `OPTION VALUE` and `OPTION=VALUE` before a `--`, and returns the last value.
+/// Neither tool has an option with the name of one of the wrapper's.
+fn take_option(
+    arguments: &mut Vec<OsString>,
+    option: &str,
+    expected: &str,
+) -> Result<Option<OsString>, ExitCode> {
+    let (mut last, mut at) = (None, 0);
     while let Some(word) = arguments.get(at).filter(|&word| word != "--") {
-        let (file, words) = match word.as_bytes().strip_prefix(b"--costs") {
+        let (value, words) = match word.as_bytes().strip_prefix(option.as_bytes()) {
             Some([]) => (arguments.get(at + 1).cloned().unwrap_or_default(), 2),
-            Some([b'=', file @ ..]) => (OsStr::from_bytes(file).to_owned(), 1),
+            Some([b'=', value @ ..]) => (OsStr::from_bytes(value).to_owned(), 1),
             _ => {
                 at += 1;
                 continue;
             }
         };
-        if file.is_empty() || file.as_bytes().starts_with(b"-") {
-            say("--costs needs a file");
+        if value.is_empty() || value.as_bytes().starts_with(b"-") {
+            say(format_args!("{option} needs {expected}"));
             return Err(ExitCode::from(2));
         }
-        costs = Some(file.into());
+        last = Some(value);
         arguments.drain(at..at + words);
     }
-    Ok(costs)
+    Ok(last)
 }
 
 /// The first program of this name that does not lead back here.
@@ -153,10 +194,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn costs_is_taken_from_anywhere_before_a_double_dash() {
+    fn an_option_is_taken_from_anywhere_before_a_double_dash() {
         let words = |line: &str| line.split(' ').map(OsString::from).collect::<Vec<_>>();
         let mut arguments = words("--costs a -j4 --costs=b --costsy -- --costs c");
-        assert_eq!(take_costs(&mut arguments), Ok(Some("b".into())));
+        assert_eq!(take_option(&mut arguments, "--costs", "a file"), Ok(Some("b".into())));
         assert_eq!(arguments, words("-j4 --costsy -- --costs c"));
     }
 }

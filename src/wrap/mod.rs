@@ -4,6 +4,7 @@
 //! with the plain tool, and ends as the tool did.
 #![cfg(unix)]
 
+mod cmake;
 mod invocation;
 #[cfg(target_os = "linux")]
 mod make;
@@ -12,6 +13,7 @@ mod order;
 mod process;
 mod report;
 mod store;
+mod table;
 
 #[cfg(target_os = "linux")]
 pub use make::{run as make, run_if_asked as make_gate};

@@ -2,8 +2,8 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::time::Instant;
 
-use super::invocation::Invocation;
 use super::process::Exit;
 use crate::Micros;
 use crate::write::Escaped;
@@ -17,29 +17,58 @@ pub(super) struct Forecast {
     pub(super) stock: Micros,
 }
 
-/// Prints one line, whatever the message holds. A closed stderr must not fail a build.
+/// Says that something is wrong, in one line whatever the message holds, however quiet the call.
+/// A closed stderr must not fail a build.
 pub(super) fn say(message: impl fmt::Display) {
     let line = format!("buildspan: {}\n", Escaped(&message.to_string()));
     let _ = io::stderr().write_all(line.as_bytes());
 }
 
-/// Ends a build that ran jobs: with its times, or after a failure with the hint that a changed
-/// order calls for. `forecast` is `None` when no costs were known.
-pub(super) fn close(call: &Invocation, exit: Exit, reordered: bool, forecast: Option<Forecast>) {
-    let (tool, took) = (call.tool, whole_millis(call.started.elapsed().into()));
-    match forecast {
-        _ if exit.interrupted => {}
-        _ if !exit.status.success() && reordered => say(format_args!(
-            "this build was given a new order, which can expose an undeclared dependency; \
-             set BUILDSPAN=off to run plain {tool}"
-        )),
-        _ if !exit.status.success() => {}
-        Some(Forecast { predicted, stock }) => say(format_args!(
-            "took {took}; predicted {}; stock {tool} order {} (simulated)",
-            whole_millis(predicted),
-            whole_millis(stock)
-        )),
-        None => say(format_args!("took {took}; job costs measured, for ordering the next build")),
+/// The lines about one call that are not about a fault.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Report {
+    pub(super) tool: &'static str,
+    pub(super) started: Instant,
+    /// Set for a call through a link, whose output another program may read, and under the tool's
+    /// own quiet flag. Such a call says nothing unless it steered or something is wrong.
+    pub(super) is_quiet: bool,
+}
+
+impl Report {
+    /// Says what is merely good to know.
+    pub(super) fn note(&self, message: impl fmt::Display) {
+        if !self.is_quiet {
+            say(message);
+        }
+    }
+
+    /// Ends a build that ran jobs: with its times, or after a failure with the hint that a changed
+    /// order calls for. `forecast` is `None` when no costs were known.
+    pub(super) fn close(&self, exit: Exit, steered: bool, forecast: Option<Forecast>) {
+        if exit.interrupted || self.is_quiet && !steered {
+            return;
+        }
+        let (tool, took) = (self.tool, self.took());
+        match forecast {
+            _ if !exit.status.success() && steered => say(format_args!(
+                "this build was given a new order, which can expose an undeclared dependency; \
+                 set BUILDSPAN=off to run plain {tool}"
+            )),
+            _ if !exit.status.success() => {}
+            Some(Forecast { predicted, stock }) => say(format_args!(
+                "took {took}; predicted {}; stock {tool} order {} (simulated)",
+                whole_millis(predicted),
+                whole_millis(stock)
+            )),
+            None => {
+                say(format_args!("took {took}; job costs measured, for ordering the next build"));
+            }
+        }
+    }
+
+    /// The time since the wrapper started.
+    pub(super) fn took(&self) -> Micros {
+        whole_millis(self.started.elapsed().into())
     }
 }
 

@@ -8,13 +8,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::report::say;
+use super::table::{self, FindJob, is_table};
 use crate::history::{FILE_NAME, History, STATE_FOLDER};
 use crate::read::{self, Source};
 
 /// How long to wait for another build to finish saving.
 const LOCK_PATIENCE: Duration = Duration::from_secs(10);
 
-/// The history in a build folder, and the one that `--costs` names. Making one touches no file.
+/// The history in a build folder, and the file that `--costs` names. Making one touches no file.
 #[derive(Clone)]
 pub(super) struct Store {
     build_folder: PathBuf,
@@ -37,9 +38,9 @@ impl Store {
         Ok(folder)
     }
 
-    /// Whether `--costs` names a file that is still to be made.
+    /// Whether `--costs` names a history that is still to be made.
     pub(super) fn lacks_shared_file(&self) -> bool {
-        self.shared.as_ref().is_some_and(|file| !file.exists())
+        self.shared.as_ref().is_some_and(|file| !file.exists() && !is_table(file))
     }
 
     fn local(&self) -> PathBuf {
@@ -48,14 +49,29 @@ impl Store {
 
     /// What is known; the shared file wins. A missing file is empty, a damaged or newer one an error.
     pub(super) fn load(&self) -> Result<History, read::Error> {
-        let local = load(&self.local())?;
-        let Some(shared) = &self.shared else { return Ok(local) };
-        let mut history = load(shared)?;
-        history.fill_from(local);
-        Ok(history)
+        self.load_with(None, |_| {})
     }
 
-    /// Applies `change` to each file as it is now, so that builds at once lose nothing of each
+    /// As [`load`](Self::load), for a caller that knows the build's jobs. `catch_up` adds what has
+    /// been measured since the last save, which does not override a table.
+    pub(super) fn load_with(
+        &self,
+        find_job: Option<FindJob<'_>>,
+        catch_up: impl FnOnce(&mut History),
+    ) -> Result<History, read::Error> {
+        let mut known = load(&self.local())?;
+        let table = self.shared.as_ref().filter(|file| is_table(file));
+        if let (Some(shared), None) = (&self.shared, table) {
+            known = over(load(shared)?, known);
+        }
+        catch_up(&mut known);
+        match table {
+            Some(table) => Ok(over(table::load(table, find_job)?, known)),
+            None => Ok(known),
+        }
+    }
+
+    /// Applies `change` to each history as it is now, so that builds at once lose nothing of each
     /// other's. A file that cannot be updated is reported and left as it was.
     pub(super) fn update(&self, change: impl Fn(&mut History)) {
         let report = |path: &Path, outcome: io::Result<()>| {
@@ -68,7 +84,7 @@ impl Store {
         let is_other = |path: &&PathBuf| {
             fs::canonicalize(path).ok().is_none_or(|path| Some(path) != local.canonicalize().ok())
         };
-        if let Some(shared) = self.shared.as_ref().filter(is_other) {
+        if let Some(shared) = self.shared.as_ref().filter(is_other).filter(|file| !is_table(file)) {
             let folder = shared.parent().unwrap_or(Path::new(""));
             // A new shared file starts with all that this folder knows.
             let is_new = self.lacks_shared_file();
@@ -81,6 +97,12 @@ impl Store {
             report(shared, fs::create_dir_all(folder).and_then(|()| update(shared, change)));
         }
     }
+}
+
+/// `upper`, and whatever only `lower` knows.
+fn over(mut upper: History, lower: History) -> History {
+    upper.fill_from(lower);
+    upper
 }
 
 fn load(path: &Path) -> Result<History, read::Error> {
@@ -145,6 +167,25 @@ mod tests {
         assert_eq!(load(&shared).unwrap().costs().count(), 8);
         assert_eq!(load(&store.local()).unwrap().costs().count(), 8);
         assert_eq!(fs::read_dir(folder.path().join("ci")).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_table_or_sheet_overrides_the_history_and_is_never_written() {
+        for (name, text) in [
+            ("slow.toml", "app = '2m'\n"),
+            ("slow.csv", "job,seconds\napp,120\n"),
+            ("slow", "./app\t120000\n"),
+        ] {
+            let folder = tempfile::tempdir().unwrap();
+            let table = folder.path().join(name);
+            fs::write(&table, text).unwrap();
+            let store = Store::new(folder.path(), Some(&table));
+            store.update(|all| ["app", "b"].iter().for_each(|job| all.record(job, Micros(9))));
+            let known = store.load().unwrap();
+            assert_eq!(known.cost("app"), Some(Micros::from_millis(120_000)), "{name}");
+            assert_eq!(known.cost("b"), Some(Micros(9)));
+            assert_eq!(fs::read_to_string(&table).unwrap(), text);
+        }
     }
 
     #[test]

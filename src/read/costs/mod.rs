@@ -50,7 +50,8 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
     let mut source = Source::open(path)?;
     source.set_code_page(encoding)?;
     let lookup = Lookup::new(draft);
-    let file = read(&source, &lookup).map_err(|error| error.in_file(path))?;
+    let file = read(&source, &|name| !lookup.nodes(name).is_empty());
+    let file = file.map_err(|error| error.in_file(path))?;
     let is_job = |node: &Node| !draft.entries[node.index()].is_barrier;
     let jobs = |name: &str| lookup.nodes(name).iter().filter(is_job);
 
@@ -97,14 +98,15 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
     Ok(())
 }
 
-fn read(source: &Source, lookup: &Lookup<'_>) -> Result<Costs, Error> {
+/// Any file of costs. In a sheet, the names that `is_job` accepts show where the data is.
+pub(crate) fn read(source: &Source, is_job: &dyn Fn(&str) -> bool) -> Result<Costs, Error> {
     if source.bytes.starts_with(NINJA_LOG) {
         return ninja::log_costs(source);
     }
     let mut warnings = Vec::new();
     let text = source.text(&mut warnings)?;
     let mut costs = if !is_toml(source) {
-        sheet::read(&source.path, &text, &|name| !lookup.nodes(name).is_empty())?
+        sheet::read(&source.path, &text, is_job)?
     } else if history::is_history(&text) {
         return history::costs(source);
     } else {

@@ -34,7 +34,7 @@ use trace::{State, Trace};
 
 use super::invocation::Invocation;
 use super::process::{self, Exit};
-use super::report::{self, say};
+use super::report::say;
 use super::store::Store;
 use crate::Graph;
 use crate::history::History;
@@ -181,5 +181,5 @@ fn conclude(call: &Invocation, exit: Exit, served: &Served, store: &Store, known
         say(format_args!("jobs under {} ran in make's own order, uncounted below", short::LIMIT));
     }
     learn::graph(trace, &mut history, false);
-    report::close(call, exit, served.reordered, outlook::forecast(trace, &history, served.steered));
+    call.report.close(exit, served.reordered, outlook::forecast(trace, &history, served.steered));
 }

@@ -35,7 +35,7 @@ use self::side::Side;
 use self::work::Choice;
 use super::invocation::Invocation;
 use super::process::{self, Exit};
-use super::report::{close, say};
+use super::report::say;
 use super::store::Store;
 use crate::Priority;
 
@@ -98,7 +98,7 @@ impl Session<'_> {
             Ok(outline) => Project::survey(outline, &self.folder, self.arguments, &release),
             Err(error) => return Some(self.fall_back(error)),
         };
-        log::debug!("{} jobs are due after {:?}", project.due_count(), self.call.started.elapsed());
+        log::debug!("{} jobs are due after {:?}", project.due_count(), self.call.report.took());
         let may_regenerate = self.settled.is_none() && project.regeneration != State::Unseen;
         let is_outdated = may_regenerate && project.regeneration == State::Certain;
         if is_outdated && release.priority().is_some() && self.manifest_is_due() == Some(true) {
@@ -179,7 +179,7 @@ impl Session<'_> {
             measured.iter().for_each(|&(job, time)| history.record(job, time));
         });
         if release.priority().is_some() {
-            close(self.call, exit, steering.is_some(), choice.forecast);
+            self.call.report.close(exit, steering.is_some(), choice.forecast);
         }
         exit.code()
     }
