@@ -50,6 +50,9 @@ pub mod serve;
 pub mod wrap;
 pub mod write;
 
-pub use graph::{Graph, GraphBuilder, GraphError, JobId, Micros, ParseTimeError, Pool, PoolId};
+pub use graph::{
+    Bytes, Graph, GraphBuilder, GraphError, JobId, Micros, ParseSizeError, ParseTimeError, Pool,
+    PoolId, PoolUse,
+};
 pub use schedule::{Fault, Priority, Schedule, Slot, simulate, verify};
 pub use solve::{Algorithm, Cancel, Plan, Progress, Rule, Solver, StopReason};

@@ -41,8 +41,7 @@ impl Dispatcher {
     }
 
     fn find_pool(&self, name: &str) -> Result<PoolId, Error> {
-        let index = self.graph.pools().iter().position(|pool| pool.name == name);
-        index.map(|index| PoolId(index as u32)).ok_or_else(|| Error::UnknownPool(name.to_owned()))
+        self.graph.find_pool(name).ok_or_else(|| Error::UnknownPool(name.to_owned()))
     }
 
     /// Makes a job that has not ended wait for `dependencies` too: all of them, or on an error

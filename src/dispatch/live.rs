@@ -59,6 +59,10 @@ impl LiveGraph {
         self.base.find(name).or_else(added)
     }
 
+    pub fn find_pool(&self, name: &str) -> Option<PoolId> {
+        self.base.find_pool(name)
+    }
+
     pub fn pools(&self) -> &[Pool] {
         self.base.pools()
     }

@@ -1,8 +1,11 @@
 //! Assembles a graph and checks that it can be scheduled.
 
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU32, NonZeroUsize};
 
-use super::{Adjacency, Graph, JobId, Micros, Names, Nodes, Pool, PoolId, Role, Traits, estimate};
+use super::{
+    Adjacency, Bytes, Graph, JobId, Micros, Nodes, Pool, PoolId, PoolUse, Role, Source, Traits,
+    estimate,
+};
 
 /// Why jobs do not form a [`Graph`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -20,6 +23,43 @@ pub enum GraphError {
     /// With this job, the costs add up to more than [`Micros::MAX`].
     #[error("the total cost overflows at job {0:?} (the limit is 31 years)")]
     TooMuchWork(String),
+    /// A job or barrier has an empty name, which no file format could hold.
+    #[error("a job's name cannot be empty")]
+    EmptyName,
+    /// A job asks for more places than its pool has, so it could never start.
+    #[error("job {job:?} needs {places} places in pool {pool:?}, which has {depth}")]
+    #[non_exhaustive]
+    TooManyPlaces {
+        /// The job's name.
+        job: String,
+        /// The pool's name.
+        pool: String,
+        /// What the job asks for.
+        places: usize,
+        /// What the pool has.
+        depth: usize,
+    },
+    /// The builder was given a job id that it had not handed out.
+    #[error("job number {} comes from another graph", .0.index())]
+    ForeignJob(JobId),
+    /// The builder was given a pool id that it had not handed out.
+    #[error("pool number {} comes from another graph", .0.index())]
+    ForeignPool(PoolId),
+}
+
+impl PoolUse {
+    /// Refuses more places than `pool` has. `job` is the name for the error.
+    pub(crate) fn check(self, job: &str, pool: &Pool) -> Result<Self, GraphError> {
+        if self.places <= pool.depth {
+            return Ok(self);
+        }
+        Err(GraphError::TooManyPlaces {
+            job: job.to_owned(),
+            pool: pool.name.clone(),
+            places: self.places.get(),
+            depth: pool.depth.get(),
+        })
+    }
 }
 
 fn show_loop(names: &[String]) -> String {
@@ -31,9 +71,10 @@ fn show_loop(names: &[String]) -> String {
 #[derive(Clone, Debug, Default)]
 pub struct GraphBuilder {
     nodes: Nodes,
-    pool_names: Names,
     /// `(job, dependency)`.
     edges: Vec<(JobId, JobId)>,
+    /// The first id from another graph. The setters return nothing, so `build` reports it.
+    foreign: Option<GraphError>,
 }
 
 impl GraphBuilder {
@@ -60,47 +101,120 @@ impl GraphBuilder {
     }
 
     fn add(&mut self, name: &str, cost: Micros, role: Role) -> Result<JobId, GraphError> {
+        if name.is_empty() {
+            return Err(GraphError::EmptyName);
+        }
         let (index, is_new) = self.nodes.names.intern(name);
         if !is_new {
             return Err(GraphError::DuplicateJob(name.to_owned()));
         }
         self.nodes.costs.push(cost);
-        self.nodes.traits.push(Traits { role, pool: None, kind: None });
+        self.nodes.traits.push(Traits {
+            role,
+            kind: None,
+            memory: Bytes::ZERO,
+            memory_source: Source::Absent,
+            workers: NonZeroU32::MIN,
+            uses: None,
+        });
         Ok(JobId(index))
     }
 
-    /// Adds a pool that runs at most `depth` jobs at once.
+    /// Adds a pool of `depth` places.
     pub fn pool(&mut self, name: &str, depth: NonZeroUsize) -> Result<PoolId, GraphError> {
-        let (index, is_new) = self.pool_names.intern(name);
+        let (index, is_new) = self.nodes.pool_names.intern(name);
         if !is_new {
             return Err(GraphError::DuplicatePool(name.to_owned()));
         }
         self.nodes.pools.push(Pool { name: name.to_owned(), depth });
-        Ok(PoolId(index))
+        Ok(PoolId::new(index, name))
     }
 
     /// Makes `job` wait for `dependency` to end. Saying so twice is harmless.
     pub fn depend(&mut self, job: JobId, dependency: JobId) {
-        self.edges.push((job, dependency));
+        if self.owns(job) && self.owns(dependency) {
+            self.edges.push((job, dependency));
+        }
     }
 
     /// Sets or replaces a job's cost. A barrier stays free.
     pub fn set_cost(&mut self, job: JobId, cost: Micros) {
-        let role = &mut self.nodes.traits[job.index()].role;
-        if *role != Role::Barrier {
-            *role = Role::Measured;
+        if let Some(traits) = self.job_traits(job) {
+            traits.role = Role::Measured;
             self.nodes.costs[job.index()] = cost;
         }
     }
 
-    /// Puts a job in a pool.
+    /// States a job's peak memory. Once any job does, the others are estimated as costs are.
+    pub fn set_memory(&mut self, job: JobId, memory: Bytes) {
+        if let Some(traits) = self.job_traits(job) {
+            traits.memory = memory.min(Bytes::MAX);
+            traits.memory_source = Source::Stated;
+        }
+    }
+
+    /// Limits the memory that the running jobs may hold together.
+    pub fn set_memory_budget(&mut self, budget: Bytes) {
+        self.nodes.memory_budget = Some(budget.min(Bytes::MAX));
+    }
+
+    /// Lets a job take several workers, as a threaded linker does.
+    pub fn set_workers(&mut self, job: JobId, workers: NonZeroUsize) {
+        if let Some(traits) = self.job_traits(job) {
+            traits.workers = workers.try_into().unwrap_or(NonZeroU32::MAX);
+        }
+    }
+
+    /// Gives a job one place in this pool, and none in any other.
     pub fn set_pool(&mut self, job: JobId, pool: PoolId) {
-        self.nodes.traits[job.index()].pool = Some(pool);
+        if let Some(uses) = self.uses_mut(job) {
+            uses.clear();
+        }
+        self.set_places(job, pool, NonZeroUsize::MIN);
+    }
+
+    /// Sets how many places a job holds in this pool, beside those it holds in others.
+    pub fn set_places(&mut self, job: JobId, pool: PoolId, places: NonZeroUsize) {
+        let own = self.nodes.pools.get(pool.index()).and_then(|own| self.find_pool(&own.name));
+        if own != Some(pool) {
+            self.foreign.get_or_insert(GraphError::ForeignPool(pool));
+        } else if let Some(uses) = self.uses_mut(job) {
+            match uses.binary_search_by_key(&pool, |held| held.pool) {
+                Ok(at) => uses[at].places = places,
+                Err(at) => uses.insert(at, PoolUse { pool, places }),
+            }
+        }
     }
 
     /// Names a job's kind, such as its rule. Estimates and totals go by kind.
     pub fn set_kind(&mut self, job: JobId, kind: &str) {
-        self.nodes.traits[job.index()].kind = Some(self.nodes.kinds.intern(kind).0);
+        if self.owns(job) {
+            self.nodes.traits[job.index()].kind = Some(self.nodes.kinds.intern(kind).0);
+        }
+    }
+
+    /// Whether the id is one of this builder's. If not, `build` will fail.
+    fn owns(&mut self, node: JobId) -> bool {
+        let is_own = node.index() < self.nodes.traits.len();
+        if !is_own {
+            self.foreign.get_or_insert(GraphError::ForeignJob(node));
+        }
+        is_own
+    }
+
+    /// `None` for a barrier, which needs nothing.
+    fn job_traits(&mut self, job: JobId) -> Option<&mut Traits> {
+        let traits = self.owns(job).then(|| &mut self.nodes.traits[job.index()])?;
+        (traits.role != Role::Barrier).then_some(traits)
+    }
+
+    fn uses_mut(&mut self, job: JobId) -> Option<&mut Vec<PoolUse>> {
+        let next = NonZeroU32::MIN.saturating_add(self.nodes.uses.len() as u32);
+        let row = *self.job_traits(job)?.uses.get_or_insert(next);
+        if row == next {
+            self.nodes.uses.push(Vec::new());
+        }
+        Some(&mut self.nodes.uses[row.get() as usize - 1])
     }
 
     /// The job or barrier of this name.
@@ -110,15 +224,21 @@ impl GraphBuilder {
 
     /// The pool of this name.
     pub fn find_pool(&self, name: &str) -> Option<PoolId> {
-        self.pool_names.find(name).map(PoolId)
+        self.nodes.find_pool(name)
     }
 
-    /// Estimates missing costs, and checks for cycles and overflow.
+    /// Estimates missing figures, and checks for cycles, overflow and jobs that outgrow a pool.
     pub fn build(self) -> Result<Graph, GraphError> {
-        let Self { mut nodes, edges, .. } = self;
-        estimate::fill_costs(&mut nodes);
+        let Self { mut nodes, edges, foreign } = self;
+        if let Some(error) = foreign {
+            return Err(error);
+        }
+        estimate::fill(&mut nodes);
         let mut total_work = Micros::ZERO;
         for (node, &cost) in nodes.costs.iter().enumerate() {
+            for held in nodes.uses(node) {
+                held.check(nodes.names.get(node), &nodes.pools[held.pool.index()])?;
+            }
             total_work += cost;
             if total_work > Micros::MAX {
                 return Err(GraphError::TooMuchWork(nodes.names.get(node).to_owned()));
@@ -131,6 +251,7 @@ impl GraphBuilder {
             order: Vec::new(),
             job_count: nodes.traits.iter().filter(|traits| traits.role != Role::Barrier).count(),
             total_work,
+            has_memory: nodes.traits.iter().any(|traits| traits.memory_source == Source::Stated),
             nodes,
         };
         graph.order = sort_topologically(&graph)?;
@@ -139,13 +260,11 @@ impl GraphBuilder {
 }
 
 impl Graph {
-    /// A builder that holds this graph, to add to it. Estimated costs are estimated anew.
+    /// A builder that holds this graph, to add to it. Estimated figures are estimated anew.
     pub(crate) fn to_builder(&self) -> GraphBuilder {
-        let mut pool_names = Names::default();
-        self.pools().iter().for_each(|pool| _ = pool_names.intern(&pool.name));
         let edges = |job| self.dependencies(job).iter().map(move |&dependency| (job, dependency));
         let edges = self.nodes().flat_map(edges).collect();
-        GraphBuilder { nodes: self.nodes.clone(), pool_names, edges }
+        GraphBuilder { nodes: self.nodes.clone(), edges, foreign: None }
     }
 }
 
@@ -207,6 +326,46 @@ mod tests {
         let graph = builder.build().unwrap();
         assert_eq!((graph.dependencies(all), graph.dependents(a)), (&[a][..], &[all][..]));
         assert_eq!((graph.job_count(), graph.node_count(), graph.total_work()), (1, 2, Micros(3)));
+    }
+
+    #[test]
+    fn refuses_an_empty_name_and_ids_from_another_graph() {
+        let mut other = GraphBuilder::new();
+        let [_, far] = ["x", "y"].map(|name| other.job(name, None).unwrap());
+        let pools = ["gpu", "net"].map(|name| other.pool(name, NonZeroUsize::MIN).unwrap());
+
+        let mut builder = GraphBuilder::new();
+        assert_eq!(builder.job("", None), Err(GraphError::EmptyName));
+        let job = builder.job("a", None).unwrap();
+        builder.pool("link", NonZeroUsize::MIN).unwrap();
+        for pool in pools {
+            let mut builder = builder.clone();
+            builder.set_pool(job, pool);
+            assert_eq!(builder.build().unwrap_err(), GraphError::ForeignPool(pool));
+        }
+        builder.depend(job, far);
+        builder.set_cost(far, Micros(1));
+        assert_eq!(builder.build().unwrap_err(), GraphError::ForeignJob(far));
+    }
+
+    #[test]
+    fn a_job_holds_places_in_several_pools_but_no_more_than_they_have() {
+        let two = NonZeroUsize::new(2).unwrap();
+        let mut builder = GraphBuilder::new();
+        let [link, gpu] = ["link", "gpu"].map(|name| builder.pool(name, two).unwrap());
+        let job = builder.job("app", None).unwrap();
+        let places = |builder: &GraphBuilder| -> Result<Vec<(PoolId, usize)>, GraphError> {
+            let graph = builder.clone().build()?;
+            Ok(graph.uses(job).iter().map(|held| (held.pool, held.places.get())).collect())
+        };
+        builder.set_places(job, gpu, two.saturating_add(1));
+        let error = places(&builder).unwrap_err().to_string();
+        assert_eq!(error, r#"job "app" needs 3 places in pool "gpu", which has 2"#);
+        builder.set_places(job, gpu, two);
+        builder.set_places(job, link, NonZeroUsize::MIN);
+        assert_eq!(places(&builder), Ok(vec![(link, 1), (gpu, 2)]));
+        builder.set_pool(job, gpu);
+        assert_eq!(places(&builder), Ok(vec![(gpu, 1)]));
     }
 
     #[test]

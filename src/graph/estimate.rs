@@ -1,11 +1,12 @@
-//! Costs for jobs that came with none.
+//! Costs and memory for jobs that came with none.
 
-use rustc_hash::FxHashMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
-use super::{Micros, Nodes, Role};
+use super::{Bytes, Micros, Names, Nodes, Role, Source};
 
 /// The extension of a name's last path component, with its dot.
-pub(super) fn extension(name: &str) -> &str {
+pub(crate) fn extension(name: &str) -> &str {
     const LONGEST: usize = 10;
     let extension = name.rfind('.').map_or("", |dot| &name[dot..]);
     let wordlike = extension.chars().skip(1).all(|c| c.is_ascii_alphanumeric() || c == '+');
@@ -13,41 +14,121 @@ pub(super) fn extension(name: &str) -> &str {
     if wordlike && lettered && extension.len() <= LONGEST { extension } else { "" }
 }
 
-/// Gives each job without a cost the median of its kind, else of all jobs, else 1 ms.
-///
-/// Jobs of cost 0 are markers rather than measurements, so they do not count.
-pub(super) fn fill_costs(nodes: &mut Nodes) {
-    let with_role = |role: Role| {
-        let traits = &nodes.traits;
-        (0..traits.len()).filter(move |&node| traits[node].role == role)
-    };
-    if with_role(Role::Estimated).next().is_none() {
-        return;
+/// Estimates a job from the stated figures of others: the median of its kind, else of all jobs.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Estimator {
+    costs: Medians,
+    memory: Medians,
+}
+
+impl Estimator {
+    pub(super) fn of(nodes: &Nodes) -> Self {
+        let mut estimator = Self::default();
+        for (node, traits) in nodes.traits.iter().enumerate() {
+            let cost = (traits.role == Role::Measured).then_some(nodes.costs[node]);
+            let memory = (traits.memory_source == Source::Stated).then_some(traits.memory);
+            estimator.learn(nodes.kind(node), cost, memory);
+        }
+        estimator
     }
-    let mut by_kind: FxHashMap<&str, Vec<Micros>> = FxHashMap::default();
-    for node in with_role(Role::Measured).filter(|&node| nodes.costs[node] > Micros::ZERO) {
-        by_kind.entry(nodes.kind(node)).or_default().push(nodes.costs[node]);
+
+    /// Takes in what a job states.
+    pub(crate) fn learn(&mut self, kind: &str, cost: Option<Micros>, memory: Option<Bytes>) {
+        // Jobs of cost 0 are markers rather than measurements.
+        if let Some(cost) = cost.filter(|&cost| cost > Micros::ZERO) {
+            self.costs.add(kind, cost.0);
+        }
+        if let Some(memory) = memory {
+            self.memory.add(kind, memory.0);
+        }
     }
-    let overall = median(by_kind.values().flatten().copied().collect());
-    let medians: FxHashMap<&str, Option<Micros>> =
-        by_kind.into_iter().map(|(kind, costs)| (kind, median(costs))).collect();
-    let estimates: Vec<(usize, Option<Micros>)> = with_role(Role::Estimated)
-        .map(|node| (node, medians.get(nodes.kind(node)).copied().unwrap_or(overall)))
-        .collect();
-    for (node, estimate) in estimates {
-        nodes.costs[node] = estimate.unwrap_or(Micros::MILLISECOND);
+
+    /// With nothing to go by, 1 ms.
+    pub(crate) fn cost(&self, kind: &str) -> Micros {
+        self.costs.get(kind).map_or(Micros::MILLISECOND, Micros)
+    }
+
+    /// `None` if no job states its memory.
+    pub(crate) fn memory(&self, kind: &str) -> Option<Bytes> {
+        self.memory.get(kind).map(Bytes)
     }
 }
 
-/// The upper middle value, so that estimates keep the granularity of the measurements.
-fn median(mut costs: Vec<Micros>) -> Option<Micros> {
-    let middle = costs.len() / 2;
-    (!costs.is_empty()).then(|| *costs.select_nth_unstable(middle).1)
+/// Gives each job an estimate for every figure that it does not state.
+pub(super) fn fill(nodes: &mut Nodes) {
+    let has_memory = nodes.traits.iter().any(|traits| traits.memory_source == Source::Stated);
+    let lacks_memory = |nodes: &Nodes, node: usize| {
+        let is_stated = nodes.traits[node].memory_source == Source::Stated;
+        has_memory && !is_stated && nodes.costs[node] > Micros::ZERO
+    };
+    let lacks_cost = |nodes: &Nodes, node: usize| nodes.traits[node].role == Role::Estimated;
+    if !(0..nodes.traits.len()).any(|node| lacks_cost(nodes, node) || lacks_memory(nodes, node)) {
+        return;
+    }
+    let estimator = Estimator::of(nodes);
+    for node in 0..nodes.traits.len() {
+        if lacks_cost(nodes, node) {
+            nodes.costs[node] = estimator.cost(nodes.kind(node));
+        }
+        if lacks_memory(nodes, node) {
+            nodes.traits[node].memory = estimator.memory(nodes.kind(node)).unwrap_or_default();
+            nodes.traits[node].memory_source = Source::Estimated;
+        }
+    }
+}
+
+/// The median of one figure for each kind of job, and over all jobs.
+#[derive(Clone, Debug, Default)]
+struct Medians {
+    kinds: Names,
+    by_kind: Vec<Median>,
+    overall: Median,
+}
+
+impl Medians {
+    fn add(&mut self, kind: &str, value: u64) {
+        let (kind, _) = self.kinds.intern(kind);
+        self.by_kind.resize_with(self.kinds.len(), Median::default);
+        self.by_kind[kind as usize].add(value);
+        self.overall.add(value);
+    }
+
+    fn get(&self, kind: &str) -> Option<u64> {
+        self.kinds.find(kind).map_or(&self.overall, |kind| &self.by_kind[kind as usize]).get()
+    }
+}
+
+/// A running median, since a dispatcher's host adds jobs one at a time. Two heaps hold the lower
+/// and the upper half of the values, and the upper one has the odd value out.
+#[derive(Clone, Debug, Default)]
+struct Median {
+    lower: BinaryHeap<u64>,
+    upper: BinaryHeap<Reverse<u64>>,
+}
+
+impl Median {
+    fn add(&mut self, value: u64) {
+        match self.get() {
+            Some(middle) if value < middle => self.lower.push(value),
+            _ => self.upper.push(Reverse(value)),
+        }
+        if self.lower.len() > self.upper.len() {
+            self.upper.extend(self.lower.pop().map(Reverse));
+        } else if self.upper.len() > self.lower.len() + 1 {
+            self.lower.extend(self.upper.pop().map(|least| least.0));
+        }
+    }
+
+    /// The upper middle value, so that estimates keep the granularity of the measurements.
+    fn get(&self) -> Option<u64> {
+        self.upper.peek().map(|least| least.0)
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::{GraphBuilder, Micros};
+    use super::Median;
+    use crate::{Bytes, GraphBuilder, Micros};
 
     #[test]
     fn takes_the_kind_then_all_jobs_then_a_millisecond() {
@@ -64,5 +145,36 @@ mod tests {
         assert_eq!((graph.cost(first), graph.kind(first)), (Micros(7), ".o"));
         assert_eq!((graph.cost(other), graph.kind(other)), (Micros(9), ""));
         assert_eq!(graph.jobs().filter(|&job| graph.is_estimated(job)).count(), 2);
+    }
+
+    #[test]
+    fn memory_is_estimated_only_when_some_job_states_its_own() {
+        let mut builder = GraphBuilder::new();
+        let [object, other, a, b, c] = ["new.o", "app", "a.o", "b.so", "c.so"]
+            .map(|name| builder.job(name, Micros(1)).unwrap());
+        let marker = builder.job("marker.o", Micros::ZERO).unwrap();
+        let graph = builder.clone().build().unwrap();
+        assert!(!graph.has_memory() && !graph.is_memory_estimated(object));
+
+        for (job, size) in [(a, 5), (b, 70), (c, 90)] {
+            builder.set_memory(job, Bytes(size));
+        }
+        let graph = builder.build().unwrap();
+        let figures =
+            [object, other, a, marker].map(|j| (graph.memory(j).0, graph.is_memory_estimated(j)));
+        assert_eq!(figures, [(5, true), (70, true), (5, false), (0, false)]);
+    }
+
+    #[test]
+    fn the_running_median_is_the_upper_middle_of_the_sorted_values() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        let (mut median, mut values) = (Median::default(), Vec::new());
+        for _ in 0..300 {
+            let value = rng.u64(..40);
+            median.add(value);
+            values.push(value);
+            values.sort_unstable();
+            assert_eq!(median.get(), Some(values[values.len() / 2]));
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Jobs, costs, dependencies and pools: built once, validated, then immutable.
+//! Jobs, what they cost and need, their dependencies and pools: built once, validated, then immutable.
 
 mod adjacency;
 mod builder;
@@ -6,13 +6,15 @@ mod estimate;
 mod names;
 #[cfg(test)]
 pub(crate) mod sample;
+mod size;
 mod time;
 
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU32, NonZeroUsize};
 
 pub(crate) use adjacency::Adjacency;
 pub use builder::{GraphBuilder, GraphError};
 pub(crate) use names::Names;
+pub use size::{Bytes, ParseSizeError};
 pub use time::{Micros, ParseTimeError};
 
 /// A job or barrier of one graph, numbered from 0 in the order they were added.
@@ -31,13 +33,21 @@ impl JobId {
 
 /// A pool of one graph, numbered from 0 in the order they were added.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PoolId(pub(crate) u32);
+pub struct PoolId {
+    index: u32,
+    /// Lets a builder tell its own pool from another graph's pool of the same number.
+    name_hash: u32,
+}
 
 impl PoolId {
+    fn new(index: u32, name: &str) -> Self {
+        Self { index, name_hash: names::short_hash(name) }
+    }
+
     /// Its position in [`Graph::pools`].
     #[inline]
     pub fn index(self) -> usize {
-        self.0 as usize
+        self.index as usize
     }
 }
 
@@ -47,8 +57,18 @@ impl PoolId {
 pub struct Pool {
     /// Its name.
     pub name: String,
-    /// How many of its jobs may run at once.
+    /// How many places it has. Most jobs hold one.
     pub depth: NonZeroUsize,
+}
+
+/// The places that a job holds in one pool while it runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PoolUse {
+    /// The pool.
+    pub pool: PoolId,
+    /// How many of its places.
+    pub places: NonZeroUsize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,11 +78,23 @@ enum Role {
     Barrier,
 }
 
+/// Where a job's memory figure comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Source {
+    Absent,
+    Stated,
+    Estimated,
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Traits {
     role: Role,
-    pool: Option<PoolId>,
     kind: Option<u32>,
+    memory: Bytes,
+    memory_source: Source,
+    workers: NonZeroU32,
+    /// Its row in `Nodes::uses`, counted from 1. Few jobs have one.
+    uses: Option<NonZeroU32>,
 }
 
 /// What is known of each node, apart from its dependencies.
@@ -73,9 +105,20 @@ struct Nodes {
     traits: Vec<Traits>,
     kinds: Names,
     pools: Vec<Pool>,
+    pool_names: Names,
+    uses: Vec<Vec<PoolUse>>,
+    memory_budget: Option<Bytes>,
 }
 
 impl Nodes {
+    fn uses(&self, node: usize) -> &[PoolUse] {
+        self.traits[node].uses.map_or(&[], |row| &self.uses[row.get() as usize - 1])
+    }
+
+    fn find_pool(&self, name: &str) -> Option<PoolId> {
+        self.pool_names.find(name).map(|index| PoolId::new(index, name))
+    }
+
     fn kind(&self, node: usize) -> &str {
         match self.traits[node].kind {
             Some(kind) => self.kinds.get(kind as usize),
@@ -88,7 +131,7 @@ impl Nodes {
 ///
 /// Beside jobs it may hold *barriers*, such as ninja's phonies: nodes that order jobs without
 /// multiplying edges, cost nothing, and appear in no plan. A job of cost 0 does appear, but takes
-/// neither a worker's time nor a place in its pool.
+/// no worker, no memory and no place in a pool.
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     nodes: Nodes,
@@ -97,6 +140,7 @@ pub struct Graph {
     order: Vec<JobId>,
     job_count: usize,
     total_work: Micros,
+    has_memory: bool,
 }
 
 impl Graph {
@@ -162,10 +206,67 @@ impl Graph {
         self.nodes.traits[node.index()].role == Role::Barrier
     }
 
-    /// The pool it runs in.
+    /// The pool it runs in, or the first of them if it [uses](Self::uses) several.
     #[inline]
     pub fn pool(&self, job: JobId) -> Option<PoolId> {
-        self.nodes.traits[job.index()].pool
+        self.uses(job).first().map(|held| held.pool)
+    }
+
+    /// The places that it holds while it runs, in order of pool.
+    #[inline]
+    pub fn uses(&self, job: JobId) -> &[PoolUse] {
+        self.nodes.uses(job.index())
+    }
+
+    /// How many workers it takes while it runs.
+    #[inline]
+    pub fn workers(&self, job: JobId) -> NonZeroUsize {
+        self.nodes.traits[job.index()].workers.try_into().unwrap_or(NonZeroUsize::MAX)
+    }
+
+    /// Its peak memory, which it holds from start to end. Zero if no job states any.
+    #[inline]
+    pub fn memory(&self, job: JobId) -> Bytes {
+        self.nodes.traits[job.index()].memory
+    }
+
+    /// Whether it came with no memory figure, and was given the median of its kind.
+    pub fn is_memory_estimated(&self, job: JobId) -> bool {
+        self.nodes.traits[job.index()].memory_source == Source::Estimated
+    }
+
+    /// The memory figure that it came with, if any.
+    pub fn stated_memory(&self, job: JobId) -> Option<Bytes> {
+        (self.nodes.traits[job.index()].memory_source == Source::Stated).then(|| self.memory(job))
+    }
+
+    /// Whether any job states its memory.
+    pub fn has_memory(&self) -> bool {
+        self.has_memory
+    }
+
+    /// The most memory that the running jobs may hold together, if there is a limit.
+    pub fn memory_budget(&self) -> Option<Bytes> {
+        self.nodes.memory_budget
+    }
+
+    /// The same graph under another budget, or under none.
+    #[must_use]
+    pub fn with_memory_budget(mut self, budget: Option<Bytes>) -> Self {
+        self.nodes.memory_budget = budget.map(|budget| budget.min(Bytes::MAX));
+        self
+    }
+
+    /// Whether it can never fit, because it needs more memory than the budget or more than
+    /// `workers`. Such a job still runs, and nothing runs beside it.
+    pub fn runs_alone(&self, job: JobId, workers: NonZeroUsize) -> bool {
+        let is_over_budget = self.memory_budget().is_some_and(|budget| self.memory(job) > budget);
+        self.cost(job) > Micros::ZERO && (is_over_budget || self.workers(job) > workers)
+    }
+
+    /// The pool of this name.
+    pub fn find_pool(&self, name: &str) -> Option<PoolId> {
+        self.nodes.find_pool(name)
     }
 
     /// All pools, by [`PoolId::index`].

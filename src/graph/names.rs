@@ -14,7 +14,7 @@ pub(crate) struct Names {
     table: HashTable<(u32, u32)>,
 }
 
-fn short_hash(name: &str) -> u32 {
+pub(super) fn short_hash(name: &str) -> u32 {
     FxBuildHasher.hash_one(name) as u32
 }
 

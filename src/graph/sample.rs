@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use fastrand::Rng;
 
-use super::{Graph, GraphBuilder, JobId, Micros};
+use super::{Bytes, Graph, GraphBuilder, JobId, Micros};
 
 pub(crate) fn workers(count: usize) -> NonZeroUsize {
     NonZeroUsize::new(count).unwrap()
@@ -48,6 +48,38 @@ pub(crate) fn random(rng: &mut Rng, count: usize) -> Graph {
     for (position, &node) in nodes.iter().enumerate() {
         for &earlier in nodes[..position].iter().filter(|_| rng.f64() < density) {
             builder.depend(node, earlier);
+        }
+    }
+    builder.build().unwrap()
+}
+
+/// As [`random`], with any mix of a memory budget, jobs of several workers, and several places in
+/// several pools. Now and then a job is over the budget, or wider than a test's workers.
+pub(crate) fn random_with_resources(rng: &mut Rng, count: usize) -> Graph {
+    let plain = random(rng, count);
+    let mut builder = plain.to_builder();
+    let budget = rng.u64(4..=20);
+    let [has_memory, has_wide_jobs, has_weights] = [0.7, 0.4, 0.4].map(|share| rng.f64() < share);
+    let mut weighted = Vec::new();
+    for index in 0..if has_weights { rng.usize(1..=2) } else { 0 } {
+        let depth = rng.usize(2..=5);
+        weighted.push((builder.pool(&format!("w{index}"), workers(depth)).unwrap(), depth));
+    }
+    if has_memory {
+        builder.set_memory_budget(Bytes(budget));
+    }
+    for job in plain.jobs() {
+        if has_memory {
+            let most = [budget / 3, budget * 2 / 3, budget * 2 / 3, budget + 1][rng.usize(..4)];
+            builder.set_memory(job, Bytes(rng.u64(..=most)));
+        }
+        if has_wide_jobs && rng.u8(..3) == 0 {
+            builder.set_workers(job, workers(rng.usize(2..=3)));
+        }
+        for &(pool, depth) in &weighted {
+            if rng.bool() {
+                builder.set_places(job, pool, workers(rng.usize(1..=depth)));
+            }
         }
     }
     builder.build().unwrap()

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// A cost, or a moment counted from the start of the build, in microseconds.
+/// A cost, or a moment counted from the start of the build, in microseconds. Arithmetic on it
+/// saturates.
 ///
 /// Serde writes and reads it as milliseconds, an integer when whole. `Display` rounds it for
 /// people. `FromStr` takes `1.5s`, `750 ms` or `1m 2s`; a bare number is milliseconds.
@@ -183,7 +184,7 @@ impl Sub for Micros {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
-        Self(self.0 - other.0)
+        self.saturating_sub(other)
     }
 }
 
@@ -227,6 +228,12 @@ mod tests {
         ] {
             assert_eq!(text.parse::<Micros>(), Err(cause), "{text}");
         }
+    }
+
+    #[test]
+    fn arithmetic_saturates_both_ways() {
+        assert_eq!(Micros(1) - Micros(2), Micros::ZERO);
+        assert_eq!(Micros(u64::MAX) + Micros(2), Micros(u64::MAX));
     }
 
     #[test]
