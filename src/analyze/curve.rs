@@ -7,6 +7,7 @@ use super::Limits;
 use super::lab::{Effort, Lab};
 use super::limits::spread;
 use crate::graph::Micros;
+use crate::schedule::Rank;
 use crate::solve::Plan;
 
 /// How long the build takes on some number of workers.
@@ -32,7 +33,7 @@ struct Tracer<'a, 'g> {
     lab: &'a mut Lab<'g>,
     plan: &'a Plan,
     limits: &'a Limits,
-    ranks: &'a [u32],
+    ranks: &'a [Rank],
     makespans: BTreeMap<usize, Micros>,
 }
 
@@ -91,7 +92,7 @@ pub(super) fn trace(
     lab: &mut Lab,
     plan: &Plan,
     limits: &Limits,
-    ranks: &[u32],
+    ranks: &[Rank],
     effort: &Effort,
 ) -> Curve {
     let planned = plan.schedule().workers().get();

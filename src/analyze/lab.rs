@@ -6,7 +6,7 @@ use std::thread;
 
 use super::Paths;
 use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::Simulator;
+use crate::schedule::{Rank, Simulator, ranks_of_tails};
 use crate::solve::Plan;
 
 /// How much is simulated. It follows the plan's iterations, so that analysing costs about as
@@ -42,13 +42,6 @@ impl Effort {
     }
 }
 
-/// Ranks that put the longest tail first. Past 71 minutes they lose the last microseconds.
-pub(super) fn ranks(tails: &[Micros]) -> Vec<u32> {
-    let longest = tails.iter().max().map_or(0, |tail| tail.0);
-    let shift = 32u32.saturating_sub(longest.leading_zeros());
-    tails.iter().map(|tail| ((longest - tail.0) >> shift) as u32).collect()
-}
-
 /// Something that might make a build shorter.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Change {
@@ -69,11 +62,11 @@ impl<'g> Lab<'g> {
         Self { graph, tails: &paths.tails, simulator: Simulator::new(graph) }
     }
 
-    pub fn run(&mut self, workers: NonZeroUsize, ranks: &[u32]) -> Micros {
+    pub fn run(&mut self, workers: NonZeroUsize, ranks: &[Rank]) -> Micros {
         self.run_with(workers, self.graph.costs(), ranks)
     }
 
-    pub fn run_with(&mut self, workers: NonZeroUsize, costs: &[Micros], ranks: &[u32]) -> Micros {
+    pub fn run_with(&mut self, workers: NonZeroUsize, costs: &[Micros], ranks: &[Rank]) -> Micros {
         self.simulator.run(workers, costs, ranks)
     }
 
@@ -84,11 +77,12 @@ impl<'g> Lab<'g> {
         match change {
             Change::Cost { job, cost } => costs[job.index()] = cost,
             Change::Drop { job, dependency } => self.simulator.dropped = Some((job, dependency)),
-            Change::LiftPools => self.simulator.lifts_pools = true,
+            Change::LiftPools => self.simulator.lift_pools(true),
         }
-        let ranks = ranks(&self.changed_tails(change, &costs));
+        let ranks = ranks_of_tails(&self.changed_tails(change, &costs));
         let makespan = self.run_with(workers, &costs, &ranks);
-        (self.simulator.dropped, self.simulator.lifts_pools) = (None, false);
+        self.simulator.dropped = None;
+        self.simulator.lift_pools(false);
         makespan
     }
 

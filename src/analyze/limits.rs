@@ -67,10 +67,11 @@ impl Limits {
                 loads[pool.index()].1 += 1;
             }
         }
-        let pool = (0..)
+        let pool = graph
+            .pool_ids()
             .zip(graph.pools().iter().zip(loads))
             .filter(|(_, (pool, (_, count)))| pool.depth < workers && pool.depth.get() < *count)
-            .map(|(id, (pool, (work, _)))| (PoolId(id), spread(work, pool.depth)))
+            .map(|(id, (pool, (work, _)))| (id, spread(work, pool.depth)))
             .min_by_key(|&(_, time)| Reverse(time));
         let work = spread(graph.total_work(), workers);
         Self { chain: paths.length, work, pool, without_pools: None }

@@ -126,7 +126,8 @@ impl Analyzer {
         let weighted = load::weighted_times(graph, plan.schedule());
         let mut limits = Limits::new(graph, &paths, workers);
         let mut fixes = Fixes::choose(graph, plan, &paths, &weighted, &effort);
-        let (longest_path, plan_order) = (lab::ranks(&paths.tails), plan.schedule().ranks(graph));
+        let (longest_path, plan_order) =
+            (crate::schedule::ranks_of_tails(&paths.tails), plan.schedule().ranks(graph));
 
         let mut curve = curve::Curve::default();
         let [mut ninja_order, mut manifest_order, mut baseline] = [Micros::ZERO; 3];

@@ -46,7 +46,7 @@ pub(super) fn costs(graph: &Graph, run: u64) -> Vec<Micros> {
 pub(super) fn tasks<'t>(
     makespans: &'t mut [Micros],
     workers: NonZeroUsize,
-    ranks: &'t [u32],
+    ranks: &'t [crate::schedule::Rank],
 ) -> impl Iterator<Item = Task<'t>> {
     (0..).zip(makespans).map(move |(run, makespan)| -> Task {
         Box::new(move |lab| *makespan = lab.run_with(workers, &costs(lab.graph, run), ranks))

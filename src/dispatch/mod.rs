@@ -117,7 +117,7 @@ impl Dispatcher {
         Ok(Self::start(graph, schedule.workers(), order))
     }
 
-    fn start(graph: Arc<Graph>, workers: NonZeroUsize, (order, ranks): (Order, Vec<u32>)) -> Self {
+    fn start(graph: Arc<Graph>, workers: NonZeroUsize, (order, ranks): (Order, Vec<u64>)) -> Self {
         let is_strict = matches!(order, Order::Strict(_));
         let tails = graph.tails(graph.costs());
         let job = |node: JobId| {
@@ -126,7 +126,7 @@ impl Dispatcher {
             let pool = graph.pool(node).filter(|_| !is_strict || cost > Micros::ZERO);
             Job {
                 tail: tails[node.index()],
-                rank: ranks[node.index()].into(),
+                rank: ranks[node.index()].min(u64::MAX - 1),
                 waiting: graph.dependencies(node).len() as u32,
                 passive: graph.is_barrier(node),
                 ..Job::new(cost, pool)

@@ -1,12 +1,10 @@
 //! Which ready job goes first: by the plan while it holds, then by the longest path.
 
-use std::cmp::Reverse;
-
 use rustc_hash::FxHashSet;
 
 use super::{Dispatcher, Job, Mode, State};
 use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::{Priority, Schedule, Simulator, ranks_by, varied_costs};
+use crate::schedule::{Priority, Schedule, Simulator, steadiest};
 
 /// Where ranks come from.
 #[derive(Clone, Debug)]
@@ -24,7 +22,7 @@ pub(super) enum Order {
 
 impl Order {
     /// The order for a schedule, with each node's rank.
-    pub fn planned(graph: &Graph, schedule: &Schedule, mode: Mode) -> (Self, Vec<u32>) {
+    pub fn planned(graph: &Graph, schedule: &Schedule, mode: Mode) -> (Self, Vec<u64>) {
         if mode == Mode::Greedy {
             return (Self::Steady, steady_ranks(graph, schedule));
         }
@@ -40,35 +38,9 @@ impl Order {
     }
 }
 
-/// Ranks for greedy dispatch, lowest first.
-///
-/// The order of a good plan packs its exact costs well but may be brittle, while the longest path
-/// is sturdy but blind to packing. This simulates both, and blends of them, on costs that are off
-/// by about 10%, and takes the one that is shortest on average.
-pub(super) fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u32> {
-    /// The plan's share in each candidate, in quarters. The first wins ties.
-    const QUARTERS: [u64; 5] = [0, 1, 2, 3, 4];
-    /// Spread evenly this far, costs have a standard deviation of 10%.
-    const REACH: f64 = 0.173;
-
+fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u64> {
     let Some(trials) = trials(graph) else { return Priority::LongestPath.ranks(graph) };
-    let (tails, leads) = (graph.tails(graph.costs()), leads(graph, schedule));
-    let ranks = |quarters: u64| {
-        ranks_by(graph, |node| {
-            let (tail, lead) = (tails[node.index()], leads[node.index()]);
-            Reverse((quarters * lead.0 + (4 - quarters) * tail.0, tail))
-        })
-    };
-    let mut simulator = Simulator::new(graph);
-    let mut rng = fastrand::Rng::with_seed(0);
-    let mut candidates = QUARTERS.map(|quarters| (Micros::ZERO, ranks(quarters)));
-    for _ in 0..trials {
-        let costs = varied_costs(graph, REACH, &mut rng);
-        for (total, ranks) in &mut candidates {
-            *total += simulator.run(schedule.workers(), &costs, ranks);
-        }
-    }
-    candidates.into_iter().min_by_key(|(total, _)| *total).unwrap_or_default().1
+    steadiest(&mut Simulator::new(graph), schedule.workers(), Some(schedule), trials).ranks
 }
 
 /// How often to simulate each candidate; `None` if the graph is too large to compare any.
@@ -78,15 +50,6 @@ pub(super) fn trials(graph: &Graph) -> Option<usize> {
     const MOST: usize = 64;
     let trials = EFFORT / (graph.node_count() + graph.dependency_count()).max(1);
     (trials >= 2).then_some(trials.min(MOST))
-}
-
-/// How long before the schedule's end each job starts.
-fn leads(graph: &Graph, schedule: &Schedule) -> Vec<Micros> {
-    let mut leads = vec![Micros::ZERO; graph.node_count()];
-    for slot in schedule.slots() {
-        leads[slot.job.index()] = schedule.makespan() - slot.start;
-    }
-    leads
 }
 
 pub(super) fn rank_of_tail(tail: Micros) -> u64 {

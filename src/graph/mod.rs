@@ -264,6 +264,11 @@ impl Graph {
         self.cost(job) > Micros::ZERO && (is_over_budget || self.workers(job) > workers)
     }
 
+    /// The id of each of [`pools`](Self::pools), in order.
+    pub(crate) fn pool_ids(&self) -> impl Iterator<Item = PoolId> {
+        (0..).zip(self.pools()).map(|(index, pool)| PoolId::new(index, &pool.name))
+    }
+
     /// The pool of this name.
     pub fn find_pool(&self, name: &str) -> Option<PoolId> {
         self.nodes.find_pool(name)

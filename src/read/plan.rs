@@ -8,7 +8,9 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::{Error, Source};
-use crate::schedule::{Fault, Priority, Slot, simulate, verify};
+use crate::schedule::{
+    Fault, Priority, Schedule, Slot, WorkerLists, simulate, verify_with_workers,
+};
 use crate::{Graph, Micros};
 
 /// The newest version of the plan format. Adding a field does not raise it.
@@ -35,6 +37,7 @@ struct Fields {
 struct Job {
     name: String,
     worker: usize,
+    workers: Option<Vec<usize>>,
     start: Micros,
     end: Micros,
 }
@@ -86,20 +89,37 @@ impl SavedPlan {
     ///
     /// A lower bound is refuted by a shorter schedule, but not proved again.
     pub fn verify(&self, graph: &Graph) -> Vec<Fault> {
-        let mut faults = Vec::new();
-        let mut slots = Vec::with_capacity(self.0.jobs.len());
-        for Job { name, worker, start, end } in &self.0.jobs {
-            match graph.find(name) {
-                Some(job) => slots.push(Slot::new(job, *worker, *start, *end)),
-                None => faults.push(Fault::Unknown { job: name.clone() }),
-            }
-        }
-        faults.extend(verify(graph, self.0.workers, &slots));
+        let mut faults = self.schedule(graph).err().unwrap_or_default();
         // A plan of some other graph is not also blamed for a bound that holds for its own.
         let rival =
             faults.is_empty().then(|| simulate(graph, self.0.workers, Priority::LongestPath));
         self.check_figures(rival.map(|schedule| schedule.makespan()), &mut faults);
         faults
+    }
+
+    /// Its schedule, to hand to a [`Dispatcher`](crate::dispatch::Dispatcher), or else what keeps
+    /// it from being one of `graph`. The figures that it states are not checked.
+    pub fn schedule(&self, graph: &Graph) -> Result<Schedule, Vec<Fault>> {
+        let mut faults = Vec::new();
+        let mut slots = Vec::with_capacity(self.0.jobs.len());
+        let mut lists = WorkerLists::default();
+        for Job { name, worker, workers, start, end } in &self.0.jobs {
+            let Some(job) = graph.find(name) else {
+                faults.push(Fault::Unknown { job: name.clone() });
+                continue;
+            };
+            slots.push(Slot::new(job, *worker, *start, *end));
+            // A job of cost 0 occupies no worker, whatever it lists.
+            if let Some(workers) = workers.as_ref().filter(|_| start < end) {
+                lists.insert(job, workers.clone());
+            }
+        }
+        faults.extend(verify_with_workers(graph, self.0.workers, &slots, Some(&lists)));
+        if faults.is_empty() {
+            Ok(Schedule::new(self.0.workers, slots, lists))
+        } else {
+            Err(faults)
+        }
     }
 
     fn check_figures(&self, rival: Option<Micros>, faults: &mut Vec<Fault>) {

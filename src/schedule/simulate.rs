@@ -1,178 +1,129 @@
-//! Greedy dispatch, as build tools do it: a free worker takes the best ready job.
+//! Greedy dispatch of a graph, as build tools do it.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::num::NonZeroUsize;
 
-use super::Schedule;
-use super::ready::Ready;
-use crate::graph::{Graph, JobId, Micros, PoolId};
+use super::list::{Instance, ListScheduler};
+use super::priority::{Priority, Rank};
+use super::resources::{Demands, Need, Resource, Resources};
+use super::slots::Schedule;
+use crate::graph::{Bytes, Graph, JobId, Micros};
 
-/// How a greedy build tool picks among ready jobs. Ties go to the job that was added first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Priority {
-    /// The first in the manifest, as ninja up to 1.11 does.
-    Manifest,
-    /// The one with the most jobs in a chain after it, as ninja 1.12 and 1.13 do.
-    Depth,
-    /// The one with the costliest chain after it.
-    LongestPath,
-}
-
-impl Priority {
-    /// Each node's rank; the lowest goes first.
-    pub(crate) fn ranks(self, graph: &Graph) -> Vec<u32> {
-        let tails = match self {
-            Self::Manifest => return graph.nodes().map(|node| node.0).collect(),
-            Self::LongestPath => graph.tails(graph.costs()),
-            Self::Depth => {
-                let step = |node: JobId| Micros(u64::from(!graph.is_barrier(node)));
-                graph.tails(&graph.nodes().map(step).collect::<Vec<_>>())
-            }
-        };
-        ranks_by(graph, |node| Reverse(tails[node.index()]))
-    }
-}
-
-/// Each node's position when sorted by `key`, then by id.
-pub(crate) fn ranks_by<K: Ord>(graph: &Graph, key: impl Fn(JobId) -> K) -> Vec<u32> {
-    let mut keyed: Vec<(K, JobId)> = graph.nodes().map(|node| (key(node), node)).collect();
-    keyed.sort_unstable();
-    let mut ranks = vec![0; keyed.len()];
-    for (rank, (_, node)) in (0..).zip(keyed) {
-        ranks[node.index()] = rank;
-    }
-    ranks
-}
-
-/// The schedule that a tool which never idles a worker reaches with this priority.
+/// The schedule that a tool reaches when it starts ready jobs by this priority, within the graph's
+/// pools and memory budget. It leaves a worker idle only to keep room for a job that does not fit.
+///
+/// Under the two priorities of ninja a job takes its place in a pool as soon as it is ready, as it
+/// does in ninja. To see a tool that knows no budget, take it off with
+/// [`Graph::with_memory_budget`].
 pub fn simulate(graph: &Graph, workers: NonZeroUsize, priority: Priority) -> Schedule {
-    let mut simulator = Simulator::new(graph);
+    let mut simulator = Simulator::stock(graph, priority);
+    simulator.set_budget(graph.memory_budget());
     simulator.run(workers, graph.costs(), &priority.ranks(graph));
-    Schedule::from_starts(graph, workers, simulator.starts())
+    simulator.schedule(workers)
 }
 
-/// The jobs that found their pool full, each with its place in the ready queue.
-type Delayed = BinaryHeap<Reverse<(u32, JobId)>>;
-
-/// Runs one graph many times, with other costs, ranks or worker counts, in the same memory.
+/// Runs one graph many times, with other costs, ranks or limits, in the same memory.
 pub(crate) struct Simulator<'g> {
     graph: &'g Graph,
-    /// Whether runs ignore the limits of pools.
-    pub(crate) lifts_pools: bool,
+    scheduler: ListScheduler,
     /// A `(job, dependency)` of the graph that runs ignore.
     pub(crate) dropped: Option<(JobId, JobId)>,
-    starts: Vec<Micros>,
-    waiting: Vec<u32>,
-    ready: Ready,
-    /// An end above a job id, so that one comparison orders both.
-    running: BinaryHeap<Reverse<u128>>,
-    /// Nodes whose last dependency just ended.
-    unblocked: Vec<JobId>,
-    /// For each pool, its free places and the ready jobs that found none.
-    pools: Vec<(usize, Delayed)>,
 }
 
 impl<'g> Simulator<'g> {
+    /// A tool that keeps every limit of the graph.
     pub(crate) fn new(graph: &'g Graph) -> Self {
+        let capacity = Resources::of(graph, NonZeroUsize::MIN);
         Self {
             graph,
-            lifts_pools: false,
+            scheduler: ListScheduler::new(capacity, Demands::stated(graph)),
             dropped: None,
-            starts: vec![Micros::ZERO; graph.node_count()],
-            waiting: vec![0; graph.node_count()],
-            ready: Ready::default(),
-            running: BinaryHeap::new(),
-            unblocked: Vec::new(),
-            pools: graph.pools().iter().map(|pool| (pool.depth.get(), Delayed::new())).collect(),
         }
     }
 
-    /// Each node's start in the latest run.
-    pub(crate) fn starts(&self) -> &[Micros] {
-        &self.starts
+    /// The plain tool whose own order is `priority`, whatever ranks it is then given. It knows no
+    /// memory budget.
+    pub(crate) fn stock(graph: &'g Graph, priority: Priority) -> Self {
+        let mut simulator = Self::new(graph);
+        simulator.set_budget(None);
+        if priority.is_ninjas() {
+            simulator.scheduler.give_places_when_ready();
+        }
+        simulator
+    }
+
+    pub(crate) fn graph(&self) -> &'g Graph {
+        self.graph
+    }
+
+    /// Later runs keep this budget in place of the graph's.
+    pub(crate) fn set_budget(&mut self, budget: Option<Bytes>) {
+        let amount = budget.map_or(Resources::UNLIMITED, |budget| budget.0);
+        self.scheduler.queue.set_capacity(Resource::MEMORY, amount);
+    }
+
+    /// In later runs the job holds this much memory.
+    pub(crate) fn set_memory(&mut self, job: JobId, memory: Bytes) {
+        let demand = Need::list(self.graph.workers(job), Some(memory), self.graph.uses(job));
+        self.scheduler.queue.demands.replace(job.index(), demand);
+    }
+
+    /// Whether later runs ignore the limits of pools. Not for a [`stock`](Self::stock) ninja.
+    pub(crate) fn lift_pools(&mut self, is_lifted: bool) {
+        for (index, pool) in self.graph.pools().iter().enumerate() {
+            let places = if is_lifted { Resources::UNLIMITED } else { pool.depth.get() as u64 };
+            self.scheduler.queue.set_capacity(Resource::pool(index), places);
+        }
     }
 
     /// The makespan when the ready job of lowest rank goes first. Both slices go by node index.
-    pub(crate) fn run(&mut self, workers: NonZeroUsize, costs: &[Micros], ranks: &[u32]) -> Micros {
-        self.ready.set_ranks(ranks);
-        for node in self.graph.nodes() {
-            let is_spared = self.dropped.is_some_and(|(job, _)| job == node);
-            let count = self.graph.dependencies(node).len() - usize::from(is_spared);
-            self.waiting[node.index()] = count as u32;
-            if count == 0 {
-                self.unblocked.push(node);
-            }
-        }
-        let end_of = |entry: &Reverse<u128>| Micros((entry.0 >> 64) as u64);
-        let mut now = Micros::ZERO;
-        loop {
-            while let Some(node) = self.unblocked.pop() {
-                if costs[node.index()] == Micros::ZERO {
-                    self.starts[node.index()] = now;
-                    self.unblock_dependents(node);
-                } else {
-                    self.ready.push(node);
-                }
-            }
-            while self.running.len() < workers.get()
-                && let Some(job) = self.take_ready()
-            {
-                self.starts[job.index()] = now;
-                let end = now + costs[job.index()];
-                self.running.push(Reverse(u128::from(end.0) << 64 | u128::from(job.0)));
-            }
-            let Some(next) = self.running.peek() else { return now };
-            now = end_of(next);
-            while let Some(&Reverse(entry)) =
-                self.running.peek().filter(|first| end_of(first) == now)
-            {
-                self.running.pop();
-                let job = JobId(entry as u32);
-                if let Some(pool) = self.pool_of(job) {
-                    let (free, delayed) = &mut self.pools[pool];
-                    *free += 1;
-                    if let Some(Reverse((_, next))) = delayed.pop() {
-                        self.ready.push(next);
-                    }
-                }
-                self.unblock_dependents(job);
-            }
-        }
+    pub(crate) fn run(
+        &mut self,
+        workers: NonZeroUsize,
+        costs: &[Micros],
+        ranks: &[Rank],
+    ) -> Micros {
+        self.scheduler.queue.set_capacity(Resource::WORKERS, workers.get() as u64);
+        let mut run = Run { graph: self.graph, costs, ranks, dropped: self.dropped };
+        Micros(self.scheduler.pass(&mut run).unwrap_or_default())
     }
 
-    fn pool_of(&self, job: JobId) -> Option<usize> {
-        if self.lifts_pools || self.pools.is_empty() {
-            return None;
-        }
-        self.graph.pool(job).map(PoolId::index)
+    /// Each node's start in the latest run.
+    pub(crate) fn starts(&self) -> Vec<Micros> {
+        self.scheduler.starts().iter().copied().map(Micros).collect()
     }
 
-    fn take_ready(&mut self) -> Option<JobId> {
-        while let Some(job) = self.ready.pop() {
-            match self.pool_of(job).map(|pool| &mut self.pools[pool]) {
-                Some((0, delayed)) => {
-                    delayed.push(Reverse((self.ready.place(job), job)));
-                    continue;
-                }
-                Some((free, _)) => *free -= 1,
-                None => {}
-            }
-            return Some(job);
-        }
-        None
+    /// The latest run, which must have had these workers and the graph's own costs.
+    pub(crate) fn schedule(&self, workers: NonZeroUsize) -> Schedule {
+        Schedule::from_starts(self.graph, workers, &self.starts())
+    }
+}
+
+struct Run<'r> {
+    graph: &'r Graph,
+    costs: &'r [Micros],
+    ranks: &'r [Rank],
+    dropped: Option<(JobId, JobId)>,
+}
+
+impl Instance for Run<'_> {
+    fn cost(&self, node: usize) -> u64 {
+        self.costs[node].0
     }
 
-    fn unblock_dependents(&mut self, node: JobId) {
+    fn rank(&mut self, node: usize) -> Rank {
+        self.ranks[node]
+    }
+
+    fn dependency_count(&self, node: usize) -> usize {
+        let is_spared = self.dropped.is_some_and(|(job, _)| job.index() == node);
+        self.graph.dependencies(JobId(node as u32)).len() - usize::from(is_spared)
+    }
+
+    fn dependents(&self, node: usize) -> impl Iterator<Item = usize> {
+        let node = JobId(node as u32);
         let spared = self.dropped.filter(|&(_, dependency)| dependency == node).map(|(job, _)| job);
-        let waiting = &mut self.waiting[..];
-        for &later in self.graph.dependents(node).iter().filter(|&&later| Some(later) != spared) {
-            waiting[later.index()] -= 1;
-            if waiting[later.index()] == 0 {
-                self.unblocked.push(later);
-            }
-        }
+        let kept = self.graph.dependents(node).iter().filter(move |&&later| Some(later) != spared);
+        kept.map(|later| later.index())
     }
 }
 
@@ -180,7 +131,8 @@ impl<'g> Simulator<'g> {
 mod tests {
     use super::*;
     use crate::graph::sample::{self, workers};
-    use crate::verify;
+    use crate::schedule::verify_with_workers;
+    use crate::{GraphBuilder, verify};
 
     const PRIORITIES: [Priority; 3] = [Priority::Manifest, Priority::Depth, Priority::LongestPath];
 
@@ -193,12 +145,53 @@ mod tests {
     }
 
     #[test]
+    fn under_ninja_a_job_that_waits_for_a_worker_holds_its_pool() {
+        let mut builder = GraphBuilder::new();
+        let pool = builder.pool("link", workers(1)).unwrap();
+        let [urgent, first, _, _, idle] =
+            [("urgent", 9), ("first", 1), ("a", 5), ("b", 5), ("idle", 1)]
+                .map(|(name, cost)| builder.job(name, Micros(cost)).unwrap());
+        builder.depend(urgent, first);
+        builder.set_pool(urgent, pool);
+        builder.set_pool(idle, pool);
+        let graph = builder.build().unwrap();
+        let start = |mut simulator: Simulator| {
+            simulator.run(workers(2), graph.costs(), &Priority::Manifest.ranks(&graph));
+            simulator.starts()[urgent.index()].0
+        };
+        assert_eq!(start(Simulator::new(&graph)), 1);
+        assert_eq!(start(Simulator::stock(&graph, Priority::Manifest)), 6);
+    }
+
+    #[test]
+    fn schedules_keep_memory_workers_and_weighted_pools() {
+        for seed in 0..1_500 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (count, limit) = (rng.usize(..30), workers(rng.usize(1..6)));
+            let graph = sample::random_with_resources(&mut rng, count);
+            let schedule = simulate(&graph, limit, PRIORITIES[seed as usize % 3]);
+            let lists = Some(schedule.worker_lists());
+            assert_eq!(verify_with_workers(&graph, limit, schedule.slots(), lists), [], "{seed}");
+
+            let held_at = |now: Micros| -> Bytes {
+                let running = schedule.slots().iter().filter(|s| s.start <= now && now < s.end);
+                running.map(|slot| graph.memory(slot.job)).sum()
+            };
+            let peak = schedule.slots().iter().map(|slot| held_at(slot.start)).max();
+            assert_eq!(schedule.peak_memory(&graph), peak.unwrap_or_default(), "seed {seed}");
+        }
+    }
+
+    #[test]
     fn schedules_are_valid_and_no_job_waits_without_cause() {
         for seed in 0..600 {
             let mut rng = fastrand::Rng::with_seed(seed);
             let (count, limit) = (rng.usize(..30), rng.usize(1..5));
             let graph = sample::random(&mut rng, count);
-            let schedule = simulate(&graph, workers(limit), PRIORITIES[seed as usize % 3]);
+            let mut simulator = Simulator::new(&graph);
+            let ranks = PRIORITIES[seed as usize % 3].ranks(&graph);
+            simulator.run(workers(limit), graph.costs(), &ranks);
+            let schedule = simulator.schedule(workers(limit));
             let slots = schedule.slots();
             assert_eq!(verify(&graph, workers(limit), slots), [], "seed {seed}");
 

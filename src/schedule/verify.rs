@@ -1,9 +1,10 @@
 //! Checks a schedule against its graph. Shares no code with the solver or the simulator.
 
+use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
 
-use super::Slot;
-use crate::graph::{Graph, JobId, Micros};
+use super::slots::{Slot, WorkerLists};
+use crate::graph::{Bytes, Graph, JobId, Micros};
 
 /// One thing wrong with a schedule. Jobs are given by name.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -28,6 +29,14 @@ pub enum Fault {
     Overlap { job: String, other: String, worker: usize },
     #[error("job {job:?} starts while pool {pool:?} is full")]
     PoolOverfull { job: String, pool: String },
+    #[error("job {job:?} takes the memory in use to {total}, over the budget of {budget}")]
+    OverBudget { job: String, total: Bytes, budget: Bytes },
+    #[error("job {job:?} starts while too few workers are free")]
+    TooFewWorkers { job: String },
+    #[error("job {job:?} does not list {count} different worker(s), beginning with its `worker`")]
+    WrongWorkers { job: String, count: usize },
+    #[error("job {job:?} can never fit, so it must run alone, but {other:?} runs beside it")]
+    NotAlone { job: String, other: String },
     #[error("the plan's `{field}` is wrong: {cause}")]
     Misstated { field: &'static str, cause: String },
 }
@@ -35,8 +44,19 @@ pub enum Fault {
 /// Everything wrong with `slots` as a schedule of `graph`; empty when it is valid.
 ///
 /// A valid schedule lists each job once, by start time and after its dependencies, and respects
-/// costs, dependencies, workers and pools.
+/// costs, dependencies, workers, pools and the graph's memory budget. A job that
+/// [can never fit](Graph::runs_alone) has nothing beside it.
 pub fn verify(graph: &Graph, workers: NonZeroUsize, slots: &[Slot]) -> Vec<Fault> {
+    verify_with_workers(graph, workers, slots, None)
+}
+
+/// A slot names only a job's first worker. Without `lists`, the others are merely counted.
+pub(crate) fn verify_with_workers(
+    graph: &Graph,
+    workers: NonZeroUsize,
+    slots: &[Slot],
+    lists: Option<&WorkerLists>,
+) -> Vec<Fault> {
     let mut check =
         Check { graph, slots, listed_at: vec![None; graph.node_count()], faults: Vec::new() };
     check.listing(workers);
@@ -47,7 +67,13 @@ pub fn verify(graph: &Graph, workers: NonZeroUsize, slots: &[Slot]) -> Vec<Fault
         .filter(|slot| slot.start < slot.end)
         .collect();
     check.pools(&timed);
-    check.workers(timed);
+    check.memory(&timed, workers);
+    check.solitude(&timed, workers);
+    let occupied = match lists {
+        Some(lists) => check.listed_workers(&timed, workers, lists),
+        None => check.counted_workers(timed, workers),
+    };
+    check.workers(occupied);
     check.faults
 }
 
@@ -133,25 +159,123 @@ impl Check<'_> {
         }
     }
 
-    fn pools(&mut self, timed: &[Slot]) {
-        let mut events = Vec::new();
+    /// A slot for each worker that a job occupies.
+    fn listed_workers(
+        &mut self,
+        timed: &[Slot],
+        workers: NonZeroUsize,
+        lists: &WorkerLists,
+    ) -> Vec<Slot> {
+        let mut occupied = timed.to_vec();
         for slot in timed {
-            if let Some(pool) = self.graph.pool(slot.job) {
-                events.push((pool, slot.start, true, slot.job));
-                events.push((pool, slot.end, false, slot.job));
+            let count = self.graph.workers(slot.job).min(workers).get();
+            let list =
+                lists.get(&slot.job).map_or(std::slice::from_ref(&slot.worker), Vec::as_slice);
+            let is_distinct =
+                list.len() < 2 || list.iter().collect::<BTreeSet<_>>().len() == list.len();
+            if list.len() != count || list[0] != slot.worker || !is_distinct {
+                self.faults.push(Fault::WrongWorkers { job: self.name(slot.job), count });
+                continue;
+            }
+            for &worker in &list[1..] {
+                if worker >= workers.get() {
+                    self.faults.push(Fault::NoSuchWorker { job: self.name(slot.job), worker });
+                }
+                occupied.push(Slot { worker, ..*slot });
             }
         }
-        events.sort_unstable();
-        let mut running = 0;
-        for (pool, _, is_start, job) in events {
-            running = if is_start { running + 1 } else { running - 1 };
-            let pool = &self.graph.pools()[pool.index()];
-            if is_start && running > pool.depth.get() {
+        occupied
+    }
+
+    /// Checks that there are enough workers, and gives the slots back.
+    fn counted_workers(&mut self, timed: Vec<Slot>, workers: NonZeroUsize) -> Vec<Slot> {
+        let graph = self.graph;
+        // With one worker a job, too many jobs at once already show as an overlap.
+        if timed.iter().any(|slot| graph.workers(slot.job).get() > 1) {
+            let shared = timed.iter().filter(|slot| !graph.runs_alone(slot.job, workers));
+            let holdings = shared.map(|slot| (slot, graph.workers(slot.job).get() as u64));
+            for (job, _) in excesses(holdings, workers.get() as u64) {
+                self.faults.push(Fault::TooFewWorkers { job: self.name(job) });
+            }
+        }
+        timed
+    }
+
+    fn pools(&mut self, timed: &[Slot]) {
+        let mut holdings = vec![Vec::new(); self.graph.pools().len()];
+        for slot in timed {
+            for held in self.graph.uses(slot.job) {
+                holdings[held.pool.index()].push((slot, held.places.get() as u64));
+            }
+        }
+        for (pool, holdings) in self.graph.pools().iter().zip(holdings) {
+            for (job, _) in excesses(holdings.into_iter(), pool.depth.get() as u64) {
                 self.faults
                     .push(Fault::PoolOverfull { job: self.name(job), pool: pool.name.clone() });
             }
         }
     }
+
+    fn memory(&mut self, timed: &[Slot], workers: NonZeroUsize) {
+        let graph = self.graph;
+        let Some(budget) = graph.memory_budget() else { return };
+        let shared = timed.iter().filter(|slot| !graph.runs_alone(slot.job, workers));
+        for (job, total) in excesses(shared.map(|slot| (slot, graph.memory(slot.job).0)), budget.0)
+        {
+            self.faults.push(Fault::OverBudget {
+                job: self.name(job),
+                total: Bytes(total),
+                budget,
+            });
+        }
+    }
+
+    /// Nothing may run beside a job that can never fit.
+    fn solitude(&mut self, timed: &[Slot], workers: NonZeroUsize) {
+        if !timed.iter().any(|slot| self.graph.runs_alone(slot.job, workers)) {
+            return;
+        }
+        let mut by_start = timed.to_vec();
+        by_start.sort_by_key(|slot| slot.start);
+        // Of the jobs so far, the one that ends last, and the same among those that run alone.
+        let (mut last, mut last_alone): (Option<Slot>, Option<Slot>) = (None, None);
+        for slot in by_start {
+            let still_runs = |other: &Slot| other.end > slot.start;
+            let is_alone = self.graph.runs_alone(slot.job, workers);
+            let pair = match is_alone {
+                true => last.filter(still_runs).map(|other| (slot.job, other.job)),
+                false => last_alone.filter(still_runs).map(|alone| (alone.job, slot.job)),
+            };
+            if let Some((job, other)) = pair {
+                self.faults.push(Fault::NotAlone { job: self.name(job), other: self.name(other) });
+            }
+            if last.is_none_or(|last| slot.end > last.end) {
+                last = Some(slot);
+            }
+            if is_alone && last_alone.is_none_or(|last| slot.end > last.end) {
+                last_alone = Some(slot);
+            }
+        }
+    }
+}
+
+/// Each job whose start takes the total amount held over `limit`, with that total.
+fn excesses<'s>(holdings: impl Iterator<Item = (&'s Slot, u64)>, limit: u64) -> Vec<(JobId, u64)> {
+    let mut events = Vec::new();
+    for (slot, amount) in holdings.filter(|&(_, amount)| amount > 0) {
+        events.push((slot.start, true, slot.job, amount));
+        events.push((slot.end, false, slot.job, amount));
+    }
+    // At one moment, ends come before starts.
+    events.sort_unstable();
+    let (mut total, mut excesses) = (0u128, Vec::new());
+    for (_, is_start, job, amount) in events {
+        total = if is_start { total + u128::from(amount) } else { total - u128::from(amount) };
+        if is_start && total > limit.into() {
+            excesses.push((job, total.try_into().unwrap_or(u64::MAX)));
+        }
+    }
+    excesses
 }
 
 #[cfg(test)]
@@ -159,6 +283,62 @@ mod tests {
     use super::*;
     use crate::GraphBuilder;
     use crate::graph::sample::workers;
+
+    #[test]
+    fn finds_each_way_to_overdraw_a_resource() {
+        use Fault::*;
+        let mut builder = GraphBuilder::new();
+        let [a, b] = ["a", "b"].map(|name| builder.job(name, Micros(2)).unwrap());
+        let pool = builder.pool("gpu", workers(3)).unwrap();
+        builder.set_memory(a, Bytes(0));
+        builder.set_memory_budget(Bytes(10));
+        let faults = |change: &dyn Fn(&mut GraphBuilder), lists: Option<&[usize]>| {
+            let mut builder = builder.clone();
+            change(&mut builder);
+            let graph = builder.build().unwrap();
+            let lists: Option<WorkerLists> =
+                lists.map(|list| [(b, list.to_vec())].into_iter().collect());
+            let at = |start| {
+                let second = Slot::new(b, 1, Micros(start), Micros(start + 2));
+                let slots = [Slot::new(a, 0, Micros(0), Micros(2)), second];
+                verify_with_workers(&graph, workers(3), &slots, lists.as_ref())
+            };
+            (at(1), at(2).len())
+        };
+        let (job, other) = (|| "b".to_owned(), || "a".to_owned());
+
+        let memory = |builder: &mut GraphBuilder| {
+            [a, b].iter().for_each(|&job| builder.set_memory(job, Bytes(6)))
+        };
+        let over = OverBudget { job: job(), total: Bytes(12), budget: Bytes(10) };
+        assert_eq!(faults(&memory, None), (vec![over], 0));
+        let places = |builder: &mut GraphBuilder| {
+            [a, b].iter().for_each(|&job| builder.set_places(job, pool, workers(2)))
+        };
+        assert_eq!(
+            faults(&places, None),
+            (vec![PoolOverfull { job: job(), pool: "gpu".into() }], 0)
+        );
+        let huge = |builder: &mut GraphBuilder| builder.set_memory(b, Bytes(11));
+        assert_eq!(faults(&huge, None), (vec![NotAlone { job: job(), other: other() }], 0));
+
+        let wide = |count| move |builder: &mut GraphBuilder| builder.set_workers(b, workers(count));
+        assert_eq!(faults(&wide(3), None), (vec![TooFewWorkers { job: job() }], 0));
+        assert_eq!(faults(&wide(4), None), (vec![NotAlone { job: job(), other: other() }], 0));
+        assert_eq!(faults(&wide(2), Some(&[1, 2])), (vec![], 0));
+        let overlap = Overlap { job: job(), other: other(), worker: 0 };
+        assert_eq!(faults(&wide(2), Some(&[1, 0])), (vec![overlap], 0));
+        assert_eq!(
+            faults(&wide(2), Some(&[1, 3])),
+            (vec![NoSuchWorker { job: job(), worker: 3 }], 1)
+        );
+        for list in [&[1][..], &[1, 1], &[2, 1]] {
+            assert_eq!(
+                faults(&wide(2), Some(list)),
+                (vec![WrongWorkers { job: job(), count: 2 }], 1)
+            );
+        }
+    }
 
     /// `a` (2) precedes `z` (0) through a barrier; `b` and `c` (3 each) share a pool of one.
     fn faults(slots: &[(u32, usize, u64, u64)]) -> Vec<String> {

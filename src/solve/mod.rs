@@ -53,7 +53,7 @@ impl Solver {
         let starts = search.as_mut().map(paper::Search::first_schedule).unwrap_or_else(|| {
             let mut simulator = Simulator::new(graph);
             simulator.run(self.workers, graph.costs(), &Priority::LongestPath.ranks(graph));
-            origin.import(simulator.starts(), &problem)
+            origin.import(&simulator.starts(), &problem)
         });
         let best =
             Best { lower: bound::simple(&problem), upper: problem.makespan(&starts), starts };

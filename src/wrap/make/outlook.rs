@@ -208,7 +208,7 @@ pub(super) fn forecast(trace: &Trace, history: &History, steered: bool) -> Optio
     }
     let workers = trace.workers.unwrap_or(NonZeroUsize::MIN);
     let mut simulator = Simulator::new(&graph);
-    let mut length = |ranks: Vec<u32>| simulator.run(workers, graph.costs(), &ranks);
+    let mut length = |ranks: Vec<u64>| simulator.run(workers, graph.costs(), &ranks);
     let stock = length(ranks_by(&graph, |node| arrivals[node.index()]));
     let predicted = if steered { length(Priority::LongestPath.ranks(&graph)) } else { stock };
     Some(Forecast { predicted, stock })

@@ -5,12 +5,12 @@ use std::io::{self, Write};
 use serde::{Serialize, Serializer};
 
 use super::{Lazy, is_false, layout};
-use crate::graph::{Graph, Micros};
+use crate::graph::{Bytes, Graph, Micros};
 use crate::read::plan::PLAN_VERSION;
 use crate::schedule::Slot;
 use crate::solve::{Plan, Rule};
 
-/// Writes the plan as JSON, with times in milliseconds.
+/// Writes the plan as JSON, with times in milliseconds and sizes in bytes.
 pub fn plan_json(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     layout::write(out, &PlanDocument { graph, plan })
 }
@@ -32,6 +32,10 @@ struct Fields<'a, Jobs> {
     stop_reason: &'static str,
     iterations: u64,
     pruned: Pruned<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    memory_budget: Option<Bytes>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    peak_memory: Option<Bytes>,
     jobs: Jobs,
 }
 
@@ -39,10 +43,16 @@ struct Fields<'a, Jobs> {
 struct Job<'a> {
     name: &'a str,
     worker: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    workers: Option<&'a [usize]>,
     start: Micros,
     end: Micros,
     #[serde(skip_serializing_if = "is_false")]
     estimated: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    memory: Option<Bytes>,
+    #[serde(skip_serializing_if = "is_false")]
+    memory_estimated: bool,
 }
 
 struct Pruned<'a>(&'a Plan);
@@ -59,9 +69,12 @@ impl Serialize for PlanDocument<'_> {
         let job = |slot: &Slot| Job {
             name: graph.name(slot.job),
             worker: slot.worker,
+            workers: plan.schedule().worker_lists().get(&slot.job).map(Vec::as_slice),
             start: slot.start,
             end: slot.end,
             estimated: graph.is_estimated(slot.job),
+            memory: graph.has_memory().then(|| graph.memory(slot.job)),
+            memory_estimated: graph.is_memory_estimated(slot.job),
         };
         // Start order is all over memory. Looked up a batch at a time, the cache misses overlap.
         let batches = || plan.schedule().slots().chunks(256);
@@ -76,6 +89,8 @@ impl Serialize for PlanDocument<'_> {
             stop_reason: plan.stop_reason().name(),
             iterations: plan.iterations(),
             pruned: Pruned(plan),
+            memory_budget: graph.memory_budget(),
+            peak_memory: graph.has_memory().then(|| plan.schedule().peak_memory(graph)),
             jobs,
         };
         fields.serialize(serializer)
