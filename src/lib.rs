@@ -38,12 +38,12 @@
 //! - `cli` is the `buildspan` command, and the module `wrap` with its ninja and make wrappers.
 
 mod graph;
-mod history;
 mod schedule;
 mod solve;
 
 pub mod analyze;
 pub mod dispatch;
+pub mod history;
 pub mod read;
 pub mod serve;
 #[cfg(feature = "cli")]

@@ -3,6 +3,13 @@
 use crate::Micros;
 
 const KEPT: usize = 5;
+/// Once so many samples agree with the cost, further runs that agree are not stored. A committed
+/// history then changes only where a job did.
+const SETTLED: usize = 3;
+/// A run agrees with the cost if they differ by at most one part in so many, or by `JITTER`.
+const AGREEMENT_RATIO: u64 = 4;
+/// What starting a process on a busy machine may add to any job.
+const JITTER: Micros = Micros::from_millis(25);
 /// No cache takes this long to answer.
 const SLOWEST_HIT: Micros = Micros::from_millis(2_000);
 /// Shorter jobs vary severalfold with the machine's load alone.
@@ -26,15 +33,30 @@ impl Samples {
         sorted.get(sorted.len().checked_sub(1)? / 2).copied()
     }
 
+    pub(super) fn looks_cached(&self, time: Micros) -> bool {
+        self.cost().is_some_and(|usual| is_hit(time, usual, HIT_RATIO))
+    }
+
     pub(super) fn record(&mut self, time: Micros) {
         let time = time.min(Micros::MAX);
-        if self.cost().is_some_and(|usual| is_hit(time, usual, HIT_RATIO)) {
+        if self.looks_cached(time) {
+            return;
+        }
+        if let Some(cost) = self.cost().filter(|&cost| agrees(time, cost))
+            && self.0.iter().filter(|&&sample| agrees(sample, cost)).count() >= SETTLED
+        {
+            // Whatever disagreed was a passing outlier, and must not add up with later ones.
+            self.0.retain(|&sample| agrees(sample, cost));
             return;
         }
         self.0.retain(|&earlier| !is_hit(earlier, time, MISS_RATIO));
         self.0.push(time);
         self.0.drain(..self.0.len().saturating_sub(KEPT));
     }
+}
+
+fn agrees(time: Micros, cost: Micros) -> bool {
+    time.0.abs_diff(cost.0) <= (cost.0 / AGREEMENT_RATIO).max(JITTER.0)
 }
 
 fn is_hit(short: Micros, long: Micros, ratio: u64) -> bool {
@@ -66,5 +88,11 @@ mod tests {
         assert_eq!(after([500, 4_000, 510, 490]), (500, 4));
         assert_eq!(after([900, 900, 900, 900, 900, 300, 300, 300]), (300, KEPT));
         assert_eq!(after([60_000, 5_000]), (5_000, 2));
+    }
+
+    #[test]
+    fn a_settled_cost_ignores_noise_and_scattered_outliers() {
+        assert_eq!(after([500, 510, 490, 560, 430, 600]), (500, 3));
+        assert_eq!(after([500, 510, 490].into_iter().chain([900, 500].repeat(9))), (500, 3));
     }
 }

@@ -2,24 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::str::FromStr;
 
 use serde::Deserialize;
 use toml_writer::{TomlStringBuilder, WriteTomlValue};
 
-use super::{History, Samples};
-use crate::Micros;
-use crate::read::Error;
+use super::error::Error;
+use super::peaks::{Mebibytes, Peaks};
+use super::samples::Samples;
+use super::{History, Table};
 
-pub(super) const FORMAT: &str = "buildspan-history";
-const VERSION: i64 = 1;
-const HEADER: &str = "\
-# Recent run times of each job, in milliseconds, oldest first. Written by buildspan.
-format = \"buildspan-history\"
-version = 1
-
-[samples]
-";
-const NEEDS: &str = "\n[needs]\n";
+const FORMAT: &str = "buildspan-history";
+/// Version 1 had only `samples` and `needs`.
+const VERSION: i64 = 2;
 
 #[derive(Deserialize)]
 struct Header {
@@ -27,181 +22,128 @@ struct Header {
     version: Option<i64>,
 }
 
-/// Unknown keys are refused, since saving would drop them.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Document {
-    #[serde(rename = "format")]
-    _format: String,
-    #[serde(rename = "version")]
-    _version: i64,
-    #[serde(default)]
-    samples: BTreeMap<String, Samples>,
-    #[serde(default)]
-    needs: BTreeMap<String, Vec<String>>,
-}
-
-pub(super) fn parse(text: &str) -> Result<History, Error> {
-    if text.trim().is_empty() {
-        return Ok(History::default());
-    }
-    parse_as_written(text).map_or_else(|| parse_any(text), Ok)
-}
-
-fn parse_any(text: &str) -> Result<History, Error> {
-    let locate = |error: toml::de::Error| {
-        let problem =
-            Error::new(format!("not a cost history, or a damaged one: {}", error.message().trim()));
-        problem.at(text, error.span().unwrap_or_default())
-    };
-    let header: Header = toml::from_str(text).map_err(locate)?;
-    match (header.format.as_deref(), header.version) {
-        (Some(FORMAT) | None, Some(version)) if version > VERSION => {
-            return Err(Error::new(format!(
+impl Header {
+    fn check(&self) -> Result<(), Error> {
+        match (self.format.as_deref(), self.version) {
+            (Some(FORMAT) | None, Some(version)) if version > VERSION => Err(Error::new(format!(
                 "this cost history has version {version}, from a newer buildspan; \
-                 this one reads version {VERSION}"
-            )));
+                 this one reads up to version {VERSION}"
+            ))),
+            (Some(FORMAT), Some(1..)) => Ok(()),
+            (Some(FORMAT), _) => Err(Error::new("damaged cost history: no valid `version`")),
+            _ => Err(Error::new(format!("not a cost history: no `format = \"{FORMAT}\"`"))),
         }
-        (Some(FORMAT), Some(VERSION)) => {}
-        (Some(FORMAT), _) => return Err(Error::new("damaged cost history: no valid `version`")),
-        _ => return Err(Error::new(format!("not a cost history: no `format = \"{FORMAT}\"`"))),
     }
-    let Document { samples, needs, .. } = toml::from_str(text).map_err(locate)?;
-    Ok(History { samples, needs })
 }
 
-/// Reads the exact layout that `Display` writes, several times faster than a TOML parser does,
-/// because every partial rebuild waits for it. Anything else gives `None`.
-fn parse_as_written(text: &str) -> Option<History> {
-    let body = text.strip_prefix(HEADER)?;
-    let (samples, needs) = body.split_once(NEEDS).unwrap_or((body, ""));
-    let time = |millis: &str| {
-        let (whole, fraction) = millis.split_once('.').unwrap_or((millis, "0"));
-        let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
-        let valid = digits(whole) && digits(fraction) && (whole == "0" || !whole.starts_with('0'));
-        Micros::from_count(millis.parse().ok().filter(|_| valid)?, Micros::MILLISECOND).ok()
-    };
-    Some(History {
-        samples: table(samples, |list| list.map(time).collect::<Option<_>>().map(Samples))?,
-        needs: table(needs, |list| list.map(unquote).collect())?,
-    })
+/// Unknown keys are refused, since saving would drop them.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Document {
+    format: Option<String>,
+    version: Option<i64>,
+    samples: Table<Samples>,
+    peaks: Table<Peaks>,
+    killed: Table<Mebibytes>,
+    failed: Table<bool>,
+    needs: Table<Vec<String>>,
+    discovered: Table<Vec<String>>,
+    absent: Table<u32>,
 }
 
-fn table<T>(
-    lines: &str,
-    value: impl Fn(std::str::Split<'_, &str>) -> Option<T>,
-) -> Option<BTreeMap<String, T>> {
-    let entry = |line: &str| {
-        let (name, list) = line.strip_suffix(']')?.split_once(" = [")?;
-        Some((unquote(name)?, value(list.split(", "))?))
-    };
-    let entries: Vec<(String, T)> = lines.lines().map(entry).collect::<Option<_>>()?;
-    entries.is_sorted_by(|a, b| a.0 < b.0).then(|| entries.into_iter().collect())
+/// Whether a TOML text is a cost history, of any version.
+pub(crate) fn is_history(text: &str) -> bool {
+    let mut header = text.lines().map(str::trim_start).take_while(|line| !line.starts_with('['));
+    header.any(|line| line.starts_with("format") && line.contains(FORMAT))
 }
 
-fn unquote(quoted: &str) -> Option<String> {
-    let name = quoted.strip_prefix('"')?.strip_suffix('"')?;
-    let special = |byte: u8| byte == b'"' || byte == b'\\' || byte.is_ascii_control();
-    (!name.bytes().any(special)).then(|| name.to_owned())
+/// Reads the text of a history file, of any version. An empty text is an empty history.
+impl FromStr for History {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        if text.trim().is_empty() {
+            return Ok(Self::default());
+        }
+        let document: Document = toml::from_str(text).map_err(|error| explain(text, &error))?;
+        let Document { samples, peaks, killed, failed, needs, discovered, absent, .. } = document;
+        Header { format: document.format, version: document.version }.check()?;
+        Ok(Self { samples, peaks, killed, failed, needs, discovered, absent })
+    }
 }
 
+/// Another format or a newer version is the cause of whatever else is wrong with a text.
+fn explain(text: &str, error: &toml::de::Error) -> Error {
+    if let Ok(Err(cause)) = toml::from_str(text).map(|header: Header| header.check()) {
+        return cause;
+    }
+    let message = format!("not a cost history, or a damaged one: {}", error.message().trim());
+    Error::new(message).at(text, error.span().unwrap_or_default())
+}
+
+/// The text of a history file: a line for each job and figure, sorted by name.
 impl fmt::Display for History {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(HEADER)?;
-        for (job, samples) in &self.samples {
-            write_entry(out, job, &samples.0, |out, time| match time.0 % 1_000 {
+        writeln!(out, "# What builds have measured of each job. Written by buildspan.")?;
+        writeln!(out, "format = \"{FORMAT}\"\nversion = {VERSION}")?;
+        let about = "Run times in milliseconds, oldest first";
+        write_table(out, "samples", about, &self.samples, |out, samples| {
+            write_list(out, &samples.0, |out, time| match time.0 % 1_000 {
                 0 => write!(out, "{}", time.0 / 1_000),
                 _ => write!(out, "{}", time.as_millis_f64()),
-            })?;
-        }
-        if !self.needs.is_empty() {
-            out.write_str(NEEDS)?;
-        }
-        for (job, needs) in &self.needs {
-            write_entry(out, job, needs, |out, name| write_name(out, name))?;
-        }
-        Ok(())
+            })
+        })?;
+        let about = "Peak memory in MiB, then any clearly smaller peaks since";
+        write_table(out, "peaks", about, &self.peaks, |out, peaks| {
+            write_list(out, &peaks.0, |out, size| write!(out, "{}", size.0))
+        })?;
+        let about = "MiB to book for a job that was killed for lack of memory";
+        write_table(out, "killed", about, &self.killed, |out, size| write!(out, "{}", size.0))?;
+        let about = "Jobs whose last run failed";
+        write_table(out, "failed", about, &self.failed, |out, failed| write!(out, "{failed}"))?;
+        let names = |out: &mut fmt::Formatter<'_>, names: &Vec<String>| {
+            write_list(out, names, |out, name| write_name(out, name))
+        };
+        write_table(out, "needs", "What each job of a makefile waits for", &self.needs, names)?;
+        let about = "Dependencies that only showed while building";
+        write_table(out, "discovered", about, &self.discovered, names)?;
+        let about = "How many builds in a row have lacked a job";
+        write_table(out, "absent", about, &self.absent, |out, builds| write!(out, "{builds}"))
     }
 }
 
-fn write_entry<T>(
+fn write_table<T>(
     out: &mut fmt::Formatter<'_>,
-    job: &str,
+    title: &str,
+    about: &str,
+    table: &BTreeMap<String, T>,
+    write_value: impl Fn(&mut fmt::Formatter<'_>, &T) -> fmt::Result,
+) -> fmt::Result {
+    if !table.is_empty() {
+        writeln!(out, "\n# {about}.\n[{title}]")?;
+    }
+    for (job, value) in table {
+        write_name(out, job)?;
+        out.write_str(" = ")?;
+        write_value(out, value)?;
+        out.write_str("\n")?;
+    }
+    Ok(())
+}
+
+fn write_list<T>(
+    out: &mut fmt::Formatter<'_>,
     items: &[T],
     write_item: impl Fn(&mut fmt::Formatter<'_>, &T) -> fmt::Result,
 ) -> fmt::Result {
-    write_name(out, job)?;
-    out.write_str(" = [")?;
+    out.write_str("[")?;
     for (index, item) in items.iter().enumerate() {
         out.write_str(if index == 0 { "" } else { ", " })?;
         write_item(out, item)?;
     }
-    out.write_str("]\n")
+    out.write_str("]")
 }
 
 fn write_name(out: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
     TomlStringBuilder::new(name).as_basic().write_toml_value(out)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const SAMPLE: &str = include_str!("../../fixtures/formats/history-v1.toml");
-
-    #[test]
-    fn version_1_opens_whole() {
-        let history = parse(SAMPLE).unwrap();
-        assert_eq!(history.cost("obj/parser.o"), Some(Micros(4_224_000)));
-        assert_eq!(history.cost("gen/größe 1.h"), Some(Micros(12_500)));
-        assert_eq!(history.needs()["app"], ["obj/main.o", "obj/parser.o"]);
-        assert_eq!(history.to_string(), SAMPLE);
-        assert_eq!(parse(&SAMPLE.replace('\n', "\r\n")).unwrap(), history);
-        assert!(super::super::is_history(SAMPLE));
-    }
-
-    #[test]
-    fn any_name_survives() {
-        let mut history = History::default();
-        for name in ["", "a\"b\\", "x\n[needs]\ny", "a = [1], b", "\u{1b}[0m\u{7f}", "a\", \"b"] {
-            history.record(name, Micros(1_001));
-            history.set_needs(name, vec![name.to_owned(), "c, d".to_owned()]);
-        }
-        assert_eq!(parse(&history.to_string()).unwrap(), history);
-    }
-
-    #[test]
-    fn the_fast_reader_agrees_with_toml_on_whatever_it_accepts() {
-        let mut accepted = 0;
-        for seed in 0..3_000 {
-            let mut rng = fastrand::Rng::with_seed(seed);
-            let mut text: Vec<char> = SAMPLE.chars().collect();
-            let at = rng.usize(HEADER.len()..text.len());
-            match rng.choice(*b"0.\"\\,] \n\r#-e").filter(|_| rng.bool()) {
-                Some(extra) => text.insert(at, extra.into()),
-                None => drop(text.remove(at)),
-            }
-            let text: String = text.into_iter().collect();
-            if let Some(fast) = parse_as_written(&text) {
-                assert_eq!(parse_any(&text).ok(), Some(fast), "{text}");
-                accepted += 1;
-            }
-        }
-        assert!(accepted > 500);
-    }
-
-    #[test]
-    fn says_what_is_wrong() {
-        for (from, to, cause) in [
-            ("version = 1", "version = 2\nmore = true", "newer"),
-            ("version = 1", "", "version"),
-            ("version = 1", "version = 1\nmore = true", "unknown field"),
-            ("buildspan-history", "other", "not a cost history"),
-            ("4224", "-1", "negative"),
-            ("4224", "4224]", "damaged"),
-        ] {
-            let error = parse(&SAMPLE.replace(from, to)).unwrap_err();
-            assert!(error.message().contains(cause), "{error}");
-        }
-    }
 }

@@ -14,7 +14,7 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
     let folder = if input.is_dir() { input } else { input.parent().unwrap_or(input) };
     let path = folder.join(STATE_FOLDER).join(FILE_NAME);
     let history = match path.exists() {
-        true => History::from_source(&Source::open(&path)?)?,
+        true => super::history::read(&Source::open(&path)?)?,
         false => History::default(),
     };
     let calls = top_calls(&history);

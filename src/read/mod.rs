@@ -20,6 +20,7 @@ mod draft;
 mod error;
 mod finish;
 mod format;
+mod history;
 pub(crate) mod limits;
 mod lookup;
 mod make;

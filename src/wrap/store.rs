@@ -1,19 +1,12 @@
-//! The cost history on disk. No kill, full disk or second build can damage it.
+//! The histories that a wrapped build reads and updates.
 
-use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::{fs, io};
 
 use super::report::say;
 use super::table::{self, FindJob, is_table};
-use crate::history::{FILE_NAME, History, STATE_FOLDER};
-use crate::read::{self, Source};
-
-/// How long to wait for another build to finish saving.
-const LOCK_PATIENCE: Duration = Duration::from_secs(10);
+use crate::history::{self, FILE_NAME, History, STATE_FOLDER};
+use crate::read;
 
 /// The history in a build folder, and the file that `--costs` names. Making one touches no file.
 #[derive(Clone)]
@@ -59,10 +52,10 @@ impl Store {
         find_job: Option<FindJob<'_>>,
         catch_up: impl FnOnce(&mut History),
     ) -> Result<History, read::Error> {
-        let mut known = load(&self.local())?;
+        let mut known = History::open(&self.local())?;
         let table = self.shared.as_ref().filter(|file| is_table(file));
         if let (Some(shared), None) = (&self.shared, table) {
-            known = over(load(shared)?, known);
+            known = over(History::open(shared)?, known);
         }
         catch_up(&mut known);
         match table {
@@ -74,13 +67,16 @@ impl Store {
     /// Applies `change` to each history as it is now, so that builds at once lose nothing of each
     /// other's. A file that cannot be updated is reported and left as it was.
     pub(super) fn update(&self, change: impl Fn(&mut History)) {
-        let report = |path: &Path, outcome: io::Result<()>| {
+        let report = |path: &Path, outcome: Result<(), history::Error>| {
             if let Err(error) = outcome {
-                say(format_args!("costs not saved, {} left as it was: {error}", path.display()));
+                let line = error.line().map(|line| format!("line {line}: ")).unwrap_or_default();
+                let (path, cause) = (path.display(), error.message());
+                say(format_args!("costs not saved, {path} left as it was: {line}{cause}"));
             }
         };
         let local = self.local();
-        report(&local, self.state_folder().and_then(|_| update(&local, &change)));
+        let made = self.state_folder().map_err(history::Error::from);
+        report(&local, made.and_then(|_| History::update(&local, &change)));
         let is_other = |path: &&PathBuf| {
             fs::canonicalize(path).ok().is_none_or(|path| Some(path) != local.canonicalize().ok())
         };
@@ -90,11 +86,12 @@ impl Store {
             let is_new = self.lacks_shared_file();
             let change = |history: &mut History| {
                 change(history);
-                if is_new && let Ok(local) = load(&local) {
+                if is_new && let Ok(local) = History::open(&local) {
                     history.fill_from(local);
                 }
             };
-            report(shared, fs::create_dir_all(folder).and_then(|()| update(shared, change)));
+            let made = fs::create_dir_all(folder).map_err(history::Error::from);
+            report(shared, made.and_then(|()| History::update(shared, change)));
         }
     }
 }
@@ -105,51 +102,10 @@ fn over(mut upper: History, lower: History) -> History {
     upper
 }
 
-fn load(path: &Path) -> Result<History, read::Error> {
-    match fs::metadata(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(History::default()),
-        Ok(file) if !file.is_file() => Err(read::Error::new("not a regular file").in_file(path)),
-        _ => History::from_source(&Source::open(path)?),
-    }
-}
-
-fn update(path: &Path, change: impl Fn(&mut History)) -> io::Result<()> {
-    let locked = lock(path)?;
-    let path = fs::canonicalize(path)?;
-    let mut history = load(&path).map_err(io::Error::other)?;
-    change(&mut history);
-
-    // Only the lock's holder writes here, and the next one reuses whatever a kill leaves.
-    let name = path.file_name().unwrap_or_default().display();
-    let scratch = path.with_file_name(format!(".{name}.new"));
-    let _ = fs::remove_file(&scratch);
-    let saved = File::create_new(&scratch).and_then(|mut file| {
-        file.write_all(history.to_string().as_bytes())?;
-        file.set_permissions(locked.metadata()?.permissions())?;
-        file.sync_data()?;
-        fs::rename(&scratch, &path)
-    });
-    saved.inspect_err(|_| drop(fs::remove_file(&scratch)))
-}
-
-/// Locks the file itself, so that no lock file appears beside a committed history.
-fn lock(path: &Path) -> io::Result<File> {
-    let deadline = Instant::now() + LOCK_PATIENCE;
-    while Instant::now() < deadline {
-        let file = File::options().read(true).append(true).create(true).open(path)?;
-        match file.try_lock() {
-            Ok(()) if file.metadata()?.ino() == fs::metadata(path)?.ino() => return Ok(file),
-            // Another build replaced the file before we had the lock.
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(2)),
-            Err(TryLockError::Error(error)) => return Err(error),
-        }
-    }
-    Err(io::Error::other("another process keeps it locked"))
-}
-
 #[cfg(test)]
 mod tests {
+    use std::thread;
+
     use super::*;
     use crate::Micros;
 
@@ -164,8 +120,8 @@ mod tests {
                 scope.spawn(move || store.update(|all| all.record(&build.to_string(), Micros(9))));
             }
         });
-        assert_eq!(load(&shared).unwrap().costs().count(), 8);
-        assert_eq!(load(&store.local()).unwrap().costs().count(), 8);
+        assert_eq!(History::open(&shared).unwrap().costs().count(), 8);
+        assert_eq!(History::open(&store.local()).unwrap().costs().count(), 8);
         assert_eq!(fs::read_dir(folder.path().join("ci")).unwrap().count(), 1);
     }
 
@@ -186,19 +142,5 @@ mod tests {
             assert_eq!(known.cost("b"), Some(Micros(9)));
             assert_eq!(fs::read_to_string(&table).unwrap(), text);
         }
-    }
-
-    #[test]
-    fn a_damaged_file_is_left_whole_and_a_link_stays_a_link() {
-        let folder = tempfile::tempdir().unwrap();
-        let (real, link) = (folder.path().join("real"), folder.path().join("link"));
-        std::os::unix::fs::symlink(&real, &link).unwrap();
-        let record = |all: &mut History| all.record("a", Micros(9));
-        update(&link, record).unwrap();
-        assert!(link.is_symlink() && load(&real).unwrap().cost("a") == Some(Micros(9)));
-
-        fs::write(&real, "<<<<<<< HEAD").unwrap();
-        assert!(update(&link, record).is_err());
-        assert_eq!(fs::read_to_string(&real).unwrap(), "<<<<<<< HEAD");
     }
 }

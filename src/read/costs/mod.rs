@@ -108,7 +108,9 @@ pub(crate) fn read(source: &Source, is_job: &dyn Fn(&str) -> bool) -> Result<Cos
     let mut costs = if !is_toml(source) {
         sheet::read(&source.path, &text, is_job)?
     } else if history::is_history(&text) {
-        return history::costs(source);
+        let history = super::history::read(source)?;
+        let entries = history.costs().map(|(job, cost)| (job.to_owned(), cost)).collect();
+        return Ok(Costs { entries, ..Costs::default() });
     } else {
         table::read(source, &text)?
     };
