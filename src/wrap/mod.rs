@@ -8,6 +8,7 @@ mod cmake;
 mod invocation;
 #[cfg(target_os = "linux")]
 mod make;
+mod memory;
 mod ninja;
 mod order;
 mod process;
