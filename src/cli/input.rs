@@ -14,18 +14,20 @@ const HEADING: &str = "Input";
 
 #[derive(Args, Debug)]
 pub struct InputArgs {
-    /// A DOT file, a TOML manifest, a build.ninja, a ninja, cargo or make build folder, or - for stdin
+    /// A ninja, cargo or make build folder, a build.ninja, a .ninja_log, a TOML manifest, a DOT
+    /// file, a Turborepo summary, a Go action graph, or - for stdin
     #[arg(value_name = "INPUT", value_hint = ValueHint::AnyPath)]
     pub path: PathBuf,
 
     /// Read INPUT as this, whatever its name and content suggest
     #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = HEADING)]
-    #[arg(value_parser = PossibleValuesParser::new(["toml", "dot", "ninja", "cargo", "make"])
+    #[arg(value_parser = PossibleValuesParser::new(["toml", "dot", "ninja", "ninja-log", "cargo", "make", "go", "turborepo"])
         .try_map(|name| name.parse::<Format>()))]
     input_format: Option<Format>,
 
-    /// Take costs from a ninja log, cost history, TOML table, CSV or TSV (repeatable, later wins)
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = HEADING)]
+    /// Take costs from a ninja log, cost history, TOML table, CSV or TSV, Turborepo summary, Go action
+    /// graph, or BitBake's buildstats (repeatable, later wins)
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath, help_heading = HEADING)]
     costs: Vec<PathBuf>,
 
     /// Keep only what this job needs (repeatable)

@@ -1,9 +1,26 @@
-//! One cost, as people spell it.
+//! Costs: one as people spell it, and a file's worth.
 
 use std::fmt::Display;
 
 use super::Error;
 use crate::Micros;
+
+/// What a file of costs holds.
+#[derive(Debug, Default)]
+pub(crate) struct Costs {
+    /// Names or aliases of jobs. Where several name one job, the last wins.
+    pub(crate) entries: Vec<(String, Micros)>,
+    /// `(name, start, end)` in one real run, if the file holds one that can be told apart.
+    pub(crate) measured: Vec<(String, Micros, Micros)>,
+    /// Whether some of the costs look like cache hits.
+    pub(crate) has_cache_hits: bool,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// Whether so few names match that a log must be from another build: under a tenth.
+pub(super) fn is_hardly_any(matched: usize, total: usize) -> bool {
+    matched * 10 < total
+}
 
 /// Reads `250`, `1.5s` or `1m 2s`, and a decimal comma where it cannot be a thousands mark.
 pub(super) fn parse(text: &str, bare_unit: Micros) -> Result<Micros, Error> {

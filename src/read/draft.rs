@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use super::{Doubt, Error, Tool, limits};
+use super::{Costs, Doubt, Error, Tool, limits};
 use crate::Micros;
 use crate::graph::Names;
 
@@ -67,6 +67,8 @@ pub(crate) struct Draft {
     pub(crate) default_targets: Option<Vec<Node>>,
     /// The tool that wrote the file, if its arrows point from a job to what it needs.
     pub(crate) reversed_by: Option<&'static str>,
+    /// Why the arrows may point the wrong way, said unless the caller chose a direction.
+    pub(super) direction_hint: Option<String>,
     pub(crate) tool: Option<Tool>,
     /// Repeats do no harm. Whether most costs are estimated is worked out later.
     pub(crate) doubts: Vec<Doubt>,
@@ -182,6 +184,20 @@ impl Draft {
 
     pub(crate) fn set_pool(&mut self, job: Node, pool: u32) {
         self.entries[job.index()].pool = Some(pool);
+    }
+
+    /// The draft as a file of costs for another graph. A barrier is a job that costs nothing.
+    pub(super) fn into_costs(self) -> Costs {
+        let mut costs = Costs::default();
+        for (node, entry) in self.nodes().zip(&self.entries) {
+            let cost = if entry.is_barrier { Some(Micros::ZERO) } else { entry.cost };
+            costs.entries.extend(cost.map(|cost| (self.name(node).to_owned(), cost)));
+        }
+        for &(job, start, end) in &self.measured {
+            costs.measured.push((self.name(job).to_owned(), start, end));
+        }
+        costs.has_cache_hits = self.doubts.contains(&Doubt::CachedCosts);
+        costs
     }
 
     /// Points an error at where `node` was declared.

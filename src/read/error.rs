@@ -84,6 +84,12 @@ impl Error {
         self
     }
 
+    /// The same place, with another cause.
+    pub(super) fn with_message(mut self, message: String) -> Self {
+        self.0.message = message;
+        self
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<Option<String>>) -> Self {
         self.0.help = help.into();
         self

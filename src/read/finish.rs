@@ -15,6 +15,7 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
              --no-reverse keeps them as written"
         ));
     }
+    draft.notes.extend(draft.direction_hint.take().filter(|_| options.reverse.is_none()));
     if options.reverse.unwrap_or(draft.reversed_by.is_some()) {
         draft.edges.iter_mut().for_each(|edge| *edge = (edge.1, edge.0));
     }

@@ -6,7 +6,8 @@ use std::str::FromStr;
 
 use memchr::memmem;
 
-use super::{Error, Source};
+use super::ninja::{self, Log};
+use super::{Error, Source, cargo, costs, go, turborepo};
 
 /// A kind of input. `FromStr` and `Display` use the names in lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,20 +23,29 @@ pub enum Format {
     Cargo,
     /// A folder built with `buildspan make`.
     Make,
+    /// A `.ninja_log`. Unless this format is asked for, a manifest beside it is read too.
+    NinjaLog,
+    /// The action graph of `go build -debug-actiongraph=FILE`.
+    Go,
+    /// A summary from `turbo run --summarize`, or a repository that holds one.
+    Turborepo,
 }
 
 impl Format {
-    const NAMES: [(Self, &'static str); 5] = [
+    const NAMES: [(Self, &'static str); 8] = [
         (Self::Toml, "toml"),
         (Self::Dot, "dot"),
         (Self::Ninja, "ninja"),
         (Self::Cargo, "cargo"),
         (Self::Make, "make"),
+        (Self::NinjaLog, "ninja-log"),
+        (Self::Go, "go"),
+        (Self::Turborepo, "turborepo"),
     ];
 
     pub(super) fn of_folder(folder: &Path) -> Result<Self, Error> {
         let has = |names: &[&str]| names.iter().any(|name| folder.join(name).exists());
-        if has(&["build.ninja"]) {
+        if has(&[ninja::MANIFEST_NAME]) {
             Ok(Self::Ninja)
         } else if has(&[
             "cargo-timings",
@@ -45,7 +55,13 @@ impl Format {
             ".fingerprint",
         ]) {
             Ok(Self::Cargo)
-        } else if has(&["GNUmakefile", "makefile", "Makefile", crate::history::STATE_FOLDER]) {
+        } else if has(&[crate::history::STATE_FOLDER]) {
+            Ok(Self::Make)
+        } else if has(&[ninja::LOG_NAME]) {
+            Ok(Self::NinjaLog)
+        } else if turborepo::newest_in(folder).is_some() {
+            Ok(Self::Turborepo)
+        } else if has(&["GNUmakefile", "makefile", "Makefile"]) {
             Ok(Self::Make)
         } else if has(&["Cargo.toml"]) {
             Ok(Self::Cargo)
@@ -53,6 +69,12 @@ impl Format {
             let inside = folder.read_dir().into_iter().flatten().flatten().map(|it| it.path());
             let help = match inside.filter(|path| path.join("build.ninja").exists()).min() {
                 Some(build) => format!("did you mean {}?", build.display()),
+                None if has(&["turbo.json", "turbo.jsonc"]) => {
+                    "run `turbo run build --summarize` there first".to_owned()
+                }
+                None if has(&["go.mod"]) => {
+                    "run `go build -debug-actiongraph=actions.json`, and name that file".to_owned()
+                }
                 None => "name a DOT file, a TOML manifest, a folder with a build.ninja, \
                          a cargo target folder, or a folder built with `buildspan make`"
                     .to_owned(),
@@ -63,28 +85,38 @@ impl Format {
 
     /// Content that can only be one format outranks the name.
     pub(super) fn of_file(source: &Source) -> Result<Self, Error> {
+        if Log::is_in(source) {
+            return Ok(Self::NinjaLog);
+        } else if turborepo::is_summary(source) {
+            return Ok(Self::Turborepo);
+        } else if go::is_action_graph(source) {
+            return Ok(Self::Go);
+        }
         let name = source.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         let by_name = match source.extension().as_str() {
             "toml" => Some(Self::Toml),
             "dot" | "gv" => Some(Self::Dot),
             "ninja" => Some(Self::Ninja),
             "html" if name.starts_with("cargo-timing") => Some(Self::Cargo),
-            _ if super::cargo::is_report(&source.bytes) => Some(Self::Cargo),
+            _ if cargo::is_report(&source.bytes) => Some(Self::Cargo),
+            _ if name == ninja::LOG_NAME => Some(Self::NinjaLog),
             _ if ["makefile", "gnumakefile"].contains(&name.as_str()) => Some(Self::Make),
             _ => None,
         };
-        let by_content = || Self::of_content(&source.bytes);
+        let by_content = || Self::of_content(source);
         let format = match by_name {
             Some(Self::Toml | Self::Dot) => by_content().or(by_name),
             _ => by_name.or_else(by_content),
         };
-        let only_settings = || lines(&source.bytes).all(|line| line.contains(&b'='));
+        let only_settings = || source.lines().all(|line| line.contains(&b'='));
         let format = format.or_else(|| only_settings().then_some(Self::Toml));
-        format.filter(|_| !super::costs::is_history(source)).ok_or_else(|| {
-            let help = if super::costs::looks_like_costs(source) {
+        format.filter(|_| !costs::is_history(source)).ok_or_else(|| {
+            let help = if costs::looks_like_costs(source) {
                 "it looks like a file of costs: give it to --costs, beside a graph"
+            } else if source.extension() == "json" {
+                "the JSON that is read is a Turborepo summary or a Go action graph"
             } else {
-                "expected DOT, a TOML manifest or a ninja manifest; --input-format overrides"
+                "expected DOT, a TOML manifest, or a ninja manifest or log; --input-format overrides"
             };
             let error = Error::new("this file is not a build graph").with_help(help.to_owned());
             error.in_file(&source.path)
@@ -92,8 +124,8 @@ impl Format {
     }
 
     /// Goes by the first line that is neither a comment nor a plain setting.
-    fn of_content(bytes: &[u8]) -> Option<Self> {
-        for line in lines(bytes) {
+    fn of_content(source: &Source) -> Option<Self> {
+        for line in source.lines() {
             let length = line.iter().take_while(|b| b.is_ascii_alphanumeric() || **b == b'_');
             let (word, rest) = line.split_at(length.count());
             let is_setting = rest.trim_ascii_start().starts_with(b"=");
@@ -103,7 +135,7 @@ impl Format {
                 }
                 _ if is_setting => {}
                 (b"", [b'<', ..]) => {
-                    return memmem::find(bytes, b"UNIT_DATA").and(Some(Self::Cargo));
+                    return memmem::find(&source.bytes, b"UNIT_DATA").and(Some(Self::Cargo));
                 }
                 (b"", [b'/', b'/' | b'*', ..]) => return Some(Self::Dot),
                 (b"digraph" | b"graph" | b"strict", _) => return Some(Self::Dot),
@@ -116,12 +148,6 @@ impl Format {
         }
         None
     }
-}
-
-/// The lines that are neither blank nor `#` comments, trimmed.
-pub(super) fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let lines = bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
-    lines.filter(|line| line.first().is_some_and(|&first| first != b'#'))
 }
 
 impl fmt::Display for Format {

@@ -20,7 +20,9 @@ mod draft;
 mod error;
 mod finish;
 mod format;
+mod go;
 mod history;
+mod json;
 pub(crate) mod limits;
 mod lookup;
 mod make;
@@ -30,12 +32,13 @@ pub(crate) mod plan;
 mod source;
 mod suggest;
 mod tool;
+mod turborepo;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 pub use build::{Build, Measured, Undeclared};
-pub(crate) use costs::Costs;
+pub(crate) use cost::Costs;
 pub use doubt::Doubt;
 pub(crate) use draft::{Draft, Node, Origin};
 pub(crate) use error::json_cause;
@@ -76,7 +79,8 @@ impl Reader {
         self
     }
 
-    /// Adds a file of costs: a ninja log, a cost history, a TOML table, CSV or TSV. Later files win.
+    /// Adds a file of costs: a ninja log, a cost history, a TOML table, CSV or TSV, a Turborepo
+    /// summary, a Go action graph, or BitBake's folder `buildstats`. Later files win.
     pub fn costs(mut self, file: impl Into<PathBuf>) -> Self {
         self.cost_files.push(file.into());
         self
@@ -104,11 +108,16 @@ impl Reader {
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Build, Error> {
         let path = path.as_ref();
         if !path.is_dir() {
-            return self.read_source(Source::open(path)?);
+            return self.read_file(path);
         }
         let format = self.format.map_or_else(|| Format::of_folder(path), Ok)?;
         let draft = match format {
-            Format::Ninja => return self.read_source(Source::open(&path.join("build.ninja"))?),
+            Format::Ninja => return self.read_file(&path.join(ninja::MANIFEST_NAME)),
+            Format::NinjaLog => return self.read_file(&path.join(ninja::LOG_NAME)),
+            Format::Turborepo => match turborepo::newest_in(path) {
+                Some(summary) => return self.read_file(&summary),
+                None => Err(Error::new("turbo has left no summary here").in_file(path)),
+            },
             Format::Cargo => cargo::read_folder(path),
             Format::Make => make::read(path),
             _ => Err(Error::new(format!("a folder cannot be read as {format}")).in_file(path)),
@@ -121,13 +130,21 @@ impl Reader {
         self.read_source(Source::from_stream(name.as_ref(), input)?)
     }
 
+    fn read_file(&self, path: &Path) -> Result<Build, Error> {
+        self.read_source(Source::open(path)?)
+    }
+
     fn read_source(&self, mut source: Source) -> Result<Build, Error> {
         source.set_code_page(self.encoding.as_deref())?;
         let format = self.format.map_or_else(|| Format::of_file(&source), Ok)?;
         let draft = match format {
             Format::Toml => manifest::read(&source),
             Format::Make => make::read(&source.path),
-            Format::Ninja => ninja::read(&source),
+            Format::Ninja => ninja::read(&source, &self.cost_files),
+            Format::NinjaLog if self.format.is_some() => ninja::lone_log::read(&source),
+            Format::NinjaLog => ninja::read_log(&source, &self.cost_files),
+            Format::Go => go::read(&source),
+            Format::Turborepo => turborepo::read(&source),
             Format::Cargo => cargo::read(&source),
             #[cfg(feature = "dot")]
             Format::Dot => dot::read(&source),

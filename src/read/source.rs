@@ -93,14 +93,41 @@ impl Source {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&self.bytes);
         let text = text.ok_or_else(|| fault(format!("the text is not {}", encoding.name())))?;
         if self.code_page.is_none() {
-            warnings.push(format!(
-                "{}:{}: the text is not UTF-8, and was read as windows-1252; \
-                 if names look wrong, name its code page with --encoding",
-                self.path.display(),
-                memchr::memchr_iter(b'\n', &self.bytes[..valid]).count() + 1,
-            ));
+            warnings.push(self.guessed_code_page(valid));
         }
         Ok(text)
+    }
+
+    /// The text of a file whose tool takes any bytes, so that its parts may differ in encoding.
+    /// What is UTF-8 stays, and other bytes are read as windows-1252, with a warning.
+    pub(super) fn mixed_text(&self, warnings: &mut Vec<String>) -> Result<Cow<'_, str>, Error> {
+        let valid = match str::from_utf8(&self.bytes) {
+            Ok(text) => return Ok(Cow::Borrowed(text)),
+            Err(_) if self.code_page.is_some() => return self.text(warnings),
+            Err(error) => error.valid_up_to(),
+        };
+        warnings.push(self.guessed_code_page(valid));
+        let mut text = String::with_capacity(self.bytes.len());
+        for chunk in self.bytes.utf8_chunks() {
+            text.push_str(chunk.valid());
+            text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+        }
+        Ok(Cow::Owned(text))
+    }
+
+    fn guessed_code_page(&self, at: usize) -> String {
+        format!(
+            "{}:{}: the text is not UTF-8, and was read as windows-1252; \
+             if names look wrong, name its code page with --encoding",
+            self.path.display(),
+            memchr::memchr_iter(b'\n', &self.bytes[..at]).count() + 1,
+        )
+    }
+
+    /// The lines that are neither blank nor `#` comments, trimmed.
+    pub(super) fn lines(&self) -> impl Iterator<Item = &[u8]> {
+        let lines = self.bytes.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+        lines.filter(|line| line.first().is_some_and(|&first| first != b'#'))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Costs from a file of their own, for any input.
 
+mod buildstats;
 mod header;
 mod number;
 mod sheet;
@@ -10,28 +11,17 @@ use std::path::Path;
 use rustc_hash::FxHashSet;
 
 use super::lookup::Lookup;
+use super::ninja::{Log, lone_log};
 use super::suggest::did_you_mean;
-use super::{Draft, Error, Node, Source, format, ninja};
+use super::{Costs, Doubt, Draft, Error, Node, Source, cost, go, turborepo};
 use crate::{Micros, history};
 
-const NINJA_LOG: &[u8] = b"# ninja log";
-
-/// What a file of costs holds.
-#[derive(Debug, Default)]
-pub(crate) struct Costs {
-    /// Names or aliases of jobs. Where several name one job, the last wins.
-    pub(crate) entries: Vec<(String, Micros)>,
-    /// `(name, start, end)` in one real run, if the file holds one that can be told apart.
-    pub(crate) measured: Vec<(String, Micros, Micros)>,
-    pub(crate) warnings: Vec<String>,
-}
-
 pub(super) fn looks_like_costs(source: &Source) -> bool {
-    source.bytes.starts_with(NINJA_LOG) || is_sheet(source) || is_history(source)
+    is_sheet(source) || is_history(source)
 }
 
 pub(super) fn is_history(source: &Source) -> bool {
-    let first = format::lines(&source.bytes).next().unwrap_or_default();
+    let first = source.lines().next().unwrap_or_default();
     history::is_history(&String::from_utf8_lossy(first))
 }
 
@@ -40,17 +30,21 @@ fn is_sheet(source: &Source) -> bool {
 }
 
 fn is_toml(source: &Source) -> bool {
-    let first = format::lines(&source.bytes).next().unwrap_or_default();
+    let first = source.lines().next().unwrap_or_default();
     let is_setting = first.contains(&b'=') && !first.starts_with(b"sep=");
     source.extension() == "toml" || !is_sheet(source) && (is_setting || first.starts_with(b"["))
 }
 
 /// Sets the costs of the jobs that a file names, and notes how many those are. None is an error.
 pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> Result<(), Error> {
-    let mut source = Source::open(path)?;
-    source.set_code_page(encoding)?;
     let lookup = Lookup::new(draft);
-    let file = read(&source, &|name| !lookup.nodes(name).is_empty());
+    let (file, is_log) = if path.is_dir() {
+        (buildstats::read(path), true)
+    } else {
+        let mut source = Source::open(path)?;
+        source.set_code_page(encoding)?;
+        (read(&source, &|name| !lookup.nodes(name).is_empty()), Log::is_in(&source))
+    };
     let file = file.map_err(|error| error.in_file(path))?;
     let is_job = |node: &Node| !draft.entries[node.index()].is_barrier;
     let jobs = |name: &str| lookup.nodes(name).iter().filter(is_job);
@@ -79,6 +73,12 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
     if matched == 0 {
         return Err(none_matched(&unmatched, &file.warnings, draft).in_file(path));
     }
+    let job_count = draft.nodes().filter(is_job).count();
+    if is_log && cost::is_hardly_any(matched, names.min(job_count)) {
+        let message = format!("this log is from another build: {matched} of {names} names match");
+        let help = unmatched.last().map(|name| format!("{name:?} is not a job"));
+        return Err(Error::new(message).with_help(help).in_file(path));
+    }
     let mut run = vec![None; costs.len()];
     for (name, start, end) in &file.measured {
         jobs(name).for_each(|job| run[job.index()] = Some((job, *start, *end)));
@@ -87,6 +87,11 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
     if run.iter().any(Option::is_some) {
         draft.measured = run.into_iter().flatten().collect();
     }
+    if draft.entries.iter().zip(&costs).all(|(entry, cost)| entry.cost.is_none() || cost.is_some())
+    {
+        draft.doubts.retain(|&doubt| doubt != Doubt::CachedCosts);
+    }
+    draft.doubts.extend(file.has_cache_hits.then_some(Doubt::CachedCosts));
     for (entry, cost) in draft.entries.iter_mut().zip(costs) {
         entry.cost = cost.or(entry.cost);
     }
@@ -100,8 +105,12 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
 
 /// Any file of costs. In a sheet, the names that `is_job` accepts show where the data is.
 pub(crate) fn read(source: &Source, is_job: &dyn Fn(&str) -> bool) -> Result<Costs, Error> {
-    if source.bytes.starts_with(NINJA_LOG) {
-        return ninja::log_costs(source);
+    if Log::is_in(source) {
+        return lone_log::costs(source);
+    } else if turborepo::is_summary(source) {
+        return turborepo::read(source).map(Draft::into_costs);
+    } else if go::is_action_graph(source) {
+        return go::read(source).map(Draft::into_costs);
     }
     let mut warnings = Vec::new();
     let text = source.text(&mut warnings)?;

@@ -7,10 +7,10 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
+use super::header;
 use super::number::Notation;
-use super::{Costs, header};
 use crate::Micros;
-use crate::read::{Error, limits};
+use crate::read::{Costs, Error, limits};
 
 const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
 /// As many as a spreadsheet has.

@@ -4,10 +4,9 @@ use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
-use super::Costs;
 use crate::Micros;
 use crate::read::manifest::{self, Cost};
-use crate::read::{Error, Node, Source, cost};
+use crate::read::{Costs, Draft, Error, Source, cost};
 
 pub(super) fn read(source: &Source, text: &str) -> Result<Costs, Error> {
     if text.lines().any(|line| line.starts_with("[[job]]")) {
@@ -74,7 +73,5 @@ fn flatten(table: DeTable<'_>) -> Vec<(String, Spanned<DeValue<'_>>)> {
 }
 
 fn from_manifest(source: &Source) -> Result<Costs, Error> {
-    let draft = manifest::read(source)?;
-    let entry = |job: Node| Some((draft.name(job).to_owned(), draft.entries[job.index()].cost?));
-    Ok(Costs { entries: draft.nodes().filter_map(entry).collect(), ..Costs::default() })
+    manifest::read(source).map(Draft::into_costs)
 }

@@ -5,6 +5,7 @@ mod label;
 mod lexer;
 mod ninja;
 mod parser;
+mod producer;
 mod scope;
 mod statement;
 #[cfg(test)]
@@ -14,18 +15,10 @@ use std::num::NonZeroUsize;
 
 use drawing::{Drawing, Key};
 use lexer::Token;
+use producer::Meaning;
 
-use super::{Draft, Error, Node, Origin, Source, limits};
+use super::{Draft, Error, Node, Origin, Source, Tool, limits};
 use crate::Micros;
-
-/// A tool that draws an arrow from a job to what it needs.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Tool {
-    CMake,
-    Bazel,
-    Buck2,
-    Gradle,
-}
 
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
@@ -58,39 +51,11 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     Ok(draft)
 }
 
-fn recognise(drawing: &Drawing<'_>) -> Option<Tool> {
-    let mut nodes = 0..drawing.ids.len();
-    match &*drawing.name {
-        // Our own output, whatever its jobs are called.
-        "buildspan" => None,
-        _ if drawing.legend.is_some() || is_cmake_without_legend(drawing) => Some(Tool::CMake),
-        "mygraph" if nodes.clone().any(|n| drawing.ids.get(n).contains("//")) => Some(Tool::Bazel),
-        "result_graph" => Some(Tool::Buck2),
-        _ if nodes.is_empty() => None,
-        _ => nodes.all(|node| label::name(drawing, node).starts_with(':')).then_some(Tool::Gradle),
-    }
-}
-
-/// CMake's file for a single target has no legend, but repeats each edge in a comment.
-fn is_cmake_without_legend(drawing: &Drawing<'_>) -> bool {
-    let is_numbered = |node| {
-        drawing.ids.get(node).strip_prefix("node").is_some_and(|it| it.parse::<u32>().is_ok())
-    };
-    let is_commented_edge = |line: &str| {
-        let parts = line.split_once(" // ");
-        parts.is_some_and(|(edge, comment)| edge.contains("\" -> \"") && comment.contains(" -> "))
-    };
-    (0..drawing.ids.len()).all(is_numbered) && drawing.source.lines().any(is_commented_edge)
-}
-
 fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
-    let tool = recognise(drawing);
-    draft.reversed_by = tool.map(|tool| match tool {
-        Tool::CMake => "cmake --graphviz",
-        Tool::Bazel => "bazel query",
-        Tool::Buck2 => "buck2",
-        Tool::Gradle => "a Gradle task graph",
-    });
+    let tool = producer::recognise(drawing);
+    if let Some(tool) = tool {
+        producer::describe_graph(tool, drawing, draft);
+    }
     let legend = drawing.legend.as_deref().unwrap_or_default();
     // Node i became the jobs `firsts[i]..firsts[i + 1]`.
     let mut firsts = vec![0];
@@ -98,7 +63,7 @@ fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
         if tool == Some(Tool::Bazel) {
             add_bazel_targets(drawing, node, draft)?;
         } else if legend.binary_search(&(node as u32)).is_err() {
-            add_job(drawing, node, &label::name(drawing, node), draft)?;
+            add_node(tool, drawing, node, draft)?;
         }
         firsts.push(draft.entries.len() as u32);
     }
@@ -120,6 +85,30 @@ fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
         join(&heads, &tails, &mut draft.edges, &mut implied)
             .map_err(|e| draft.locate(e, origin))?;
     }
+    if tool == Some(Tool::Gradle) {
+        producer::drop_self_arrows(draft);
+    } else if tool.is_none() && drawing.name != "buildspan" {
+        draft.direction_hint = producer::direction_hint(draft);
+    }
+    Ok(())
+}
+
+fn add_node(
+    tool: Option<Tool>,
+    drawing: &Drawing<'_>,
+    node: usize,
+    draft: &mut Draft,
+) -> Result<(), Error> {
+    match producer::meaning(tool, drawing, node) {
+        Meaning::Job(name) => {
+            let job = add_job(drawing, node, &name, draft)?;
+            tool.inspect(|&tool| producer::describe_job(tool, drawing, node, job, draft));
+        }
+        Meaning::Barrier(name) => {
+            draft.barrier(name, Origin::line(drawing.lines[node] as usize))?;
+        }
+        Meaning::Nothing => {}
+    }
     Ok(())
 }
 
@@ -138,16 +127,21 @@ fn add_bazel_targets(drawing: &Drawing<'_>, node: usize, draft: &mut Draft) -> R
     Ok(())
 }
 
-fn add_job(drawing: &Drawing<'_>, node: usize, name: &str, draft: &mut Draft) -> Result<(), Error> {
+fn add_job(
+    drawing: &Drawing<'_>,
+    node: usize,
+    name: &str,
+    draft: &mut Draft,
+) -> Result<Node, Error> {
     let origin = Origin::line(drawing.lines[node] as usize);
     if drawing.text(node, Key::Phony).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
-        return draft.barrier(name, origin).map(drop);
+        return draft.barrier(name, origin);
     }
     let job = draft.job(name, cost(drawing, node)?, origin)?;
     if let Some(kind) = drawing.text(node, Key::Kind) {
         draft.set_kind(job, &label::decode_entities(&kind));
     }
-    let Some((token, pool)) = drawing.get(node, Key::Pool) else { return Ok(()) };
+    let Some((token, pool)) = drawing.get(node, Key::Pool) else { return Ok(job) };
     let pool = label::decode_entities(&pool);
     let known = draft.pool_names.find(&pool).map(|known| draft.pool_depths[known as usize]);
     let stated = drawing.get(node, Key::PoolDepth);
@@ -157,7 +151,7 @@ fn add_job(drawing: &Drawing<'_>, node: usize, name: &str, draft: &mut Draft) ->
         (Some(depth), _) | (_, Some(depth)) => {
             let pool = draft.pool(&pool, depth);
             draft.set_pool(job, pool);
-            return Ok(());
+            return Ok(job);
         }
         (None, None) => Error::new(format!("unknown pool {pool:?}"))
             .with_help("give its first job a pool_depth".to_owned()),

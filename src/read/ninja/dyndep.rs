@@ -5,11 +5,10 @@ use std::path::Path;
 use rustc_hash::FxHashSet;
 
 use super::lexer::{Fault, Lexer, Raw};
-use super::manifest::{Discovered, List, Manifest, PathId};
+use super::manifest::{Discovered, Manifest};
 use super::parse::{Open, build_line};
-use super::path::canonical;
-use super::scope::ScopeId;
 use super::scope::Scopes;
+use super::statement::{List, PathId, ScopeId};
 
 impl Manifest {
     /// Adds what the dyndep files that exist say. One that does not fit may only be stale, so it
@@ -92,7 +91,7 @@ impl Manifest {
             {
                 return Err(rule.fault("expected 'build OUT | OUTPUTS: dyndep | INPUTS'"));
             }
-            let paths = written.iter().map(|&raw| Ok(self.intern(&canonical(&value(raw)?))));
+            let paths = written.iter().map(|&raw| Ok(self.intern(&self.canonical(&value(raw)?))));
             let paths: Vec<PathId> = paths.collect::<Result<_, Fault>>()?;
             let statement = self.producer(paths[0]);
             let Some(statement) = statement.filter(|&at| self.statements[at].dyndep == Some(file))

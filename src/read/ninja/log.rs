@@ -4,9 +4,11 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::manifest::{Manifest, Statement};
+use super::manifest::Manifest;
 use super::path::canonical;
+use super::statement::Statement;
 use crate::graph::{Micros, Names};
+use crate::read::{Error, Source};
 
 const SIGNATURE: &str = "# ninja log v";
 const OLDEST_VERSION: u32 = 4;
@@ -18,6 +20,7 @@ pub(crate) struct Entry {
     pub(crate) start: Micros,
     pub(crate) end: Micros,
     /// Nanoseconds since 1970: the output's time or, from version 6, mostly the command's start.
+    /// Windows counts in steps of 100 ns from 2001 instead.
     pub(crate) mtime: i64,
     pub(crate) command_hash: u64,
     /// Its place in the file.
@@ -48,6 +51,16 @@ pub(crate) struct Log {
 }
 
 impl Log {
+    /// Whether a file of any name is a log.
+    pub(crate) fn is_in(source: &Source) -> bool {
+        source.bytes.trim_ascii_start().starts_with(SIGNATURE.as_bytes())
+    }
+
+    pub(super) fn read(source: &Source, warnings: &mut Vec<String>) -> Result<Self, Error> {
+        let log = Self::parse(source.mixed_text(warnings)?.trim_start());
+        log.map_err(|cause| Error::new(cause).in_file(&source.path).on_line(1))
+    }
+
     /// Skips damaged lines, as a killed build leaves them. An error is about line 1.
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let mut lines = text.lines();
@@ -105,6 +118,13 @@ impl Log {
     /// Each output with its latest line.
     pub(crate) fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
         self.latest.iter().enumerate().map(|(index, entry)| (self.outputs.get(index), entry))
+    }
+
+    /// The entries, in the order of their lines.
+    pub(super) fn in_file_order(&self) -> Vec<(&str, &Entry)> {
+        let mut entries: Vec<_> = self.entries().collect();
+        entries.sort_unstable_by_key(|(_, entry)| entry.line);
+        entries
     }
 
     /// What to tell the user about the file as a whole.

@@ -1,71 +1,16 @@
 //! A whole manifest in memory: statements, the paths they join, pools and defaults.
 
+use std::borrow::Cow;
 use std::num::NonZeroUsize;
-use std::ops::Range;
 use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::scope::{RuleId, ScopeId, Scopes};
+use super::path::canonical;
+use super::scope::{Fragment, Scopes, Variable};
+use super::statement::{List, PathId, Statement};
 use crate::graph::Names;
-use crate::read::Origin;
-
-/// A file or phony name, numbered from 0 in order of first mention.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct PathId(pub(super) u32);
-
-impl PathId {
-    pub(crate) fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// The lists of a `build` line, in the order they are written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum List {
-    Outputs,
-    ImplicitOutputs,
-    Inputs,
-    ImplicitInputs,
-    OrderOnly,
-    Validations,
-}
-
-impl List {
-    /// Each list, and the mark that opens it. The rule's name stands for that of the inputs.
-    pub(crate) const ALL: [(Self, &'static str); 6] = [
-        (Self::Outputs, ""),
-        (Self::ImplicitOutputs, "|"),
-        (Self::Inputs, ""),
-        (Self::ImplicitInputs, "|"),
-        (Self::OrderOnly, "||"),
-        (Self::Validations, "|@"),
-    ];
-}
-
-/// One `build` statement.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Statement {
-    pub(crate) rule: RuleId,
-    #[serde(skip)]
-    pub(crate) scope: ScopeId,
-    /// Its own variables, in the table of [`Scopes`].
-    #[serde(skip)]
-    pub(super) bindings: Range<u32>,
-    /// Where each [`List`] starts in [`Manifest::lists`], and where the last ends.
-    pub(super) bounds: [u32; 7],
-    pub(crate) pool: Option<u32>,
-    pub(crate) dyndep: Option<PathId>,
-    #[serde(skip)]
-    pub(super) origin: Origin,
-}
-
-impl Statement {
-    pub(crate) fn is_phony(&self) -> bool {
-        self.rule == RuleId::PHONY
-    }
-}
 
 /// What a dyndep file adds to a statement.
 #[derive(Debug, Default)]
@@ -80,7 +25,7 @@ pub(crate) struct Discovered {
 /// It serialises as an outline, for the wrapper's cache: the graph, without variables or origins.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Manifest {
-    /// The top file, then the included ones, by [`Origin::file`].
+    /// The top file, then the included ones, as origins number them.
     #[serde(skip)]
     pub(super) files: Vec<PathBuf>,
     pub(crate) statements: Vec<Statement>,
@@ -100,6 +45,18 @@ pub(crate) struct Manifest {
     pub(super) pool_depths: Vec<Option<NonZeroUsize>>,
     #[serde(skip)]
     pub(super) discovered: FxHashMap<usize, Discovered>,
+    #[serde(skip)]
+    pub(super) system: System,
+}
+
+/// Whose rules the paths in a manifest follow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum System {
+    /// A backslash is a character like any other.
+    #[default]
+    Unix,
+    /// A backslash separates folders, and letter case does not matter in an included file's path.
+    Windows,
 }
 
 impl Manifest {
@@ -109,6 +66,14 @@ impl Manifest {
 
     pub(crate) fn paths(&self) -> impl ExactSizeIterator<Item = PathId> + use<> {
         (0..self.producers.len() as u32).map(PathId)
+    }
+
+    /// The spelling by which ninja knows a path that this manifest or its dyndep files write.
+    pub(super) fn canonical<'p>(&self, written: &'p str) -> Cow<'p, str> {
+        if self.system == System::Windows && written.contains('\\') {
+            return Cow::Owned(canonical(&written.replace('\\', "/")).into_owned());
+        }
+        canonical(written)
     }
 
     /// The id of a canonical path that the manifest mentions.
@@ -217,6 +182,43 @@ impl Manifest {
     /// Where ninja keeps this file of its own, such as `.ninja_log`, seen from the build folder.
     pub(crate) fn state_file(&self, name: &str) -> PathBuf {
         PathBuf::from(&self.builddir).join(name)
+    }
+
+    /// Appends a statement's value for one of a rule's keys. Returns the bytes and steps spent.
+    pub(crate) fn expand(
+        &self,
+        statement: &Statement,
+        key: Variable,
+        out: &mut String,
+    ) -> Result<usize, String> {
+        let names_a_file = matches!(key, Variable::DEPFILE | Variable::DYNDEP | Variable::RSPFILE);
+        self.scopes.unfold(statement, key, |fragment| {
+            let before = out.len();
+            match fragment {
+                Fragment::Text(text) | Fragment::Own(_, text) => out.push_str(text),
+                Fragment::Paths(which) => {
+                    let list = if which == Variable::OUT { List::Outputs } else { List::Inputs };
+                    for &path in self.list(statement, list) {
+                        if out.len() > before {
+                            out.push(if which == Variable::IN_NEWLINE { '\n' } else { ' ' });
+                        }
+                        push_path(self.path(path), !names_a_file, out);
+                    }
+                }
+            }
+            out.len() - before
+        })
+    }
+}
+
+/// Quotes byte for byte as ninja does on Unix, since the log holds a hash of the result.
+fn push_path(path: &str, for_shell: bool, out: &mut String) {
+    let is_safe =
+        |byte: u8| byte.is_ascii_alphanumeric() | matches!(byte, b'_' | b'+' | b'-'..=b'/');
+    if for_shell && !path.bytes().all(is_safe) {
+        out.extend(["'", &path.replace('\'', r"'\''"), "'"]);
+    } else {
+        out.push_str(path);
     }
 }
 

@@ -5,84 +5,136 @@
 )]
 
 mod dyndep;
+mod fork;
 mod lexer;
 mod log;
+mod logged;
+pub(super) mod lone_log;
 mod manifest;
 mod parse;
 mod path;
 mod run;
 mod scope;
+mod statement;
+pub(super) mod target;
 #[cfg(test)]
 mod tests;
+mod windows;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashSet;
-
-pub(crate) use self::log::{Entry, Log};
-pub(crate) use self::manifest::{List, Manifest, PathId, Statement};
+pub(crate) use self::log::Log;
+pub(crate) use self::manifest::Manifest;
+use self::manifest::System;
 pub(crate) use self::parse::parse;
 pub(crate) use self::path::canonical;
 pub(crate) use self::scope::{Fragment, Variable};
-use super::{Costs, Draft, Error, Node, Source, Tool};
-use crate::Micros;
+pub(crate) use self::statement::{List, PathId, Statement};
+use super::{Doubt, Draft, Error, Node, Source, Tool};
+
+pub(super) const MANIFEST_NAME: &str = "build.ninja";
+pub(super) const LOG_NAME: &str = ".ninja_log";
+
+/// Reads a manifest with the log of its folder. If `cost_files` follow, it need not match.
+pub(super) fn read(source: &Source, cost_files: &[PathBuf]) -> Result<Draft, Error> {
+    read_with_log(source, None, cost_files)
+}
+
+/// Reads a log with the manifest beside it, if there is one, and else alone.
+pub(super) fn read_log(log: &Source, cost_files: &[PathBuf]) -> Result<Draft, Error> {
+    let beside = log.path.with_file_name(MANIFEST_NAME);
+    // Standard input has a name, but lies in no folder.
+    if !log.path.is_file() || !beside.is_file() {
+        return lone_log::read(log);
+    }
+    let whole = log.open_another(&beside).and_then(|it| read_with_log(&it, Some(log), cost_files));
+    match whole {
+        // A log under another name may just have been saved here.
+        Err(error) if !log.path.ends_with(LOG_NAME) => {
+            let mut draft = lone_log::read(log)?;
+            draft.notes.push(format!("left out {}: {}", beside.display(), error.message()));
+            Ok(draft)
+        }
+        whole => whole,
+    }
+}
 
 /// Statement `n` of the manifest becomes node `n`: a barrier if it is phony, else a job.
-pub(super) fn read(source: &Source) -> Result<Draft, Error> {
+fn read_with_log(
+    source: &Source,
+    named_log: Option<&Source>,
+    cost_files: &[PathBuf],
+) -> Result<Draft, Error> {
     let folder = source.path.parent().unwrap_or(Path::new(""));
-    let mut warnings = Vec::new();
-    let text = source.text(&mut warnings)?;
-    let mut open = |path: &Path| open_beside(source, path, &mut warnings);
-    let mut manifest = parse(folder, &source.path, &text, &mut open)?;
-    let about_dyndeps = manifest.load_dyndeps(folder, &mut open);
-    let log_path = folder.join(manifest.state_file(".ninja_log"));
-    let log = match log_path.exists().then(|| open(&log_path)) {
-        Some(text) => text.and_then(|text| parse_log(&text, &log_path)),
-        None => Ok(Log::default()),
+    let mut about_encoding = Vec::new();
+    let text = source.mixed_text(&mut about_encoding)?;
+    let mut parse_for = |system| {
+        let mut open = |path: &Path| text_beside(source, path, &mut about_encoding);
+        parse::parse_for(system, folder, &source.path, &text, &mut open)
     };
-    // The graph is still worth having, and --costs may supply what this log cannot.
-    let log = log.unwrap_or_else(|error| {
-        warnings.push(format!("{error}; its costs were left out"));
-        Log::default()
-    });
+    // Windows' rules come first, since they read all but a Unix file with a backslash in its name.
+    let manifest =
+        parse_for(System::Windows).or_else(|error| parse_for(System::Unix).or(Err(error)));
+    let mut manifest = manifest.map_err(|error| fork::explain(error, &text))?;
+
+    let log_path = match named_log {
+        Some(log) => log.path.clone(),
+        None => windows::locate(folder, &manifest.state_file(LOG_NAME).to_string_lossy()),
+    };
+    let mut warnings = Vec::new();
+    let log = match named_log {
+        Some(log) => Log::read(log, &mut warnings)?,
+        None => log_beside(source, &log_path, &mut warnings),
+    };
+    // ninja on Windows logs every path with slashes.
+    if log.entries().any(|(output, _)| output.contains('\\')) {
+        manifest = parse_for(System::Unix).unwrap_or(manifest);
+    }
+    let mut open = |path: &Path| text_beside(source, path, &mut about_encoding);
+    let about_dyndeps = manifest.load_dyndeps(folder, &mut open);
 
     let mut draft = draft_of(&manifest, &source.path)?;
+    target::assign(&manifest, &mut draft);
     draft.tool = Some(Tool::Ninja { log_version: (log.version > 0).then_some(log.version) });
-    draft.warnings = warnings;
+    // Commands and variables may be in any code page, so long as no name is.
+    if draft.nodes().any(|node| !draft.name(node).is_ascii()) {
+        draft.warnings.extend(about_encoding);
+    }
+    draft.warnings.extend(warnings);
+    draft.doubts.extend(about_dyndeps.first().map(|_| Doubt::PartialEdges));
     draft.warnings.extend(about_dyndeps);
-    let about_log = log.warnings().into_iter().chain(add_costs(&manifest, &log, &mut draft));
-    draft.warnings.extend(about_log.map(|warning| format!("{}: {warning}", log_path.display())));
+    match logged::add_costs(&manifest, &log, &log_path, &mut draft) {
+        Err(error) if !cost_files.is_empty() => {
+            draft.notes.push(format!("{}: {}", log_path.display(), error.message()));
+        }
+        outcome => outcome?,
+    }
     let log_path = log_path.display();
     draft.cost_help = Some(format!("a build with ninja logs their times in {log_path}"));
     Ok(draft)
 }
 
-/// The costs in a log that was named as a file of costs.
-pub(super) fn log_costs(source: &Source) -> Result<Costs, Error> {
-    let mut costs = Costs::default();
-    let log = parse_log(&source.text(&mut costs.warnings)?, &source.path)?;
-    let mut entries: Vec<_> = log.entries().collect();
-    entries.sort_unstable_by_key(|(_, entry)| entry.line);
-    costs.entries = entries.iter().map(|&(name, entry)| (name.to_owned(), entry.cost())).collect();
-    if run::is_one_run(entries.iter().map(|&(_, entry)| entry).collect()) {
-        let times = |&(name, entry): &(&str, &Entry)| (name.to_owned(), entry.start, entry.end);
-        costs.measured = entries.iter().map(times).collect();
+/// The folder's own log. Without one the graph is still worth having, and `--costs` may stand in.
+fn log_beside(top: &Source, path: &Path, warnings: &mut Vec<String>) -> Log {
+    if !path.exists() {
+        return Log::default();
     }
-    let warnings = log.warnings().into_iter().chain(log::cache_hit_warning(entries.into_iter()));
-    costs.warnings.extend(warnings.map(|warning| format!("{}: {warning}", source.path.display())));
-    Ok(costs)
+    open_beside(top, path).and_then(|log| Log::read(&log, warnings)).unwrap_or_else(|error| {
+        warnings.push(format!("{error}; its costs were left out"));
+        Log::default()
+    })
 }
 
-fn parse_log(text: &str, path: &Path) -> Result<Log, Error> {
-    Log::parse(text).map_err(|cause| Error::new(cause).in_file(path).on_line(1))
+fn text_beside(top: &Source, path: &Path, warnings: &mut Vec<String>) -> Result<String, Error> {
+    Ok(open_beside(top, path)?.mixed_text(warnings)?.into_owned())
 }
 
-fn open_beside(top: &Source, path: &Path, warnings: &mut Vec<String>) -> Result<String, Error> {
+fn open_beside(top: &Source, path: &Path) -> Result<Source, Error> {
     // Opening a pipe or a terminal would wait for ever.
     if path.exists() && !path.is_file() && path != Path::new("/dev/null") {
         return Err(Error::new("this is not a regular file").in_file(path));
     }
-    Ok(top.open_another(path)?.text(warnings)?.into_owned())
+    top.open_another(path)
 }
 
 fn draft_of(manifest: &Manifest, input: &Path) -> Result<Draft, Error> {
@@ -123,57 +175,4 @@ fn add_node(manifest: &Manifest, statement: &Statement, draft: &mut Draft) -> Re
     let job = draft.job(manifest.name(statement), None, statement.origin)?;
     draft.set_kind(job, manifest.kind(statement));
     Ok(job)
-}
-
-/// Sets each logged job's cost and the measured run. Returns a warning if costs look too low.
-fn add_costs(manifest: &Manifest, log: &Log, draft: &mut Draft) -> Option<String> {
-    let entries: Vec<Option<&Entry>> =
-        manifest.statements.iter().map(|statement| log.latest_of(manifest, statement)).collect();
-    for (node, entry) in draft.nodes().zip(&entries) {
-        entry.inspect(|entry| draft.set_cost(node, entry.cost()));
-    }
-    let needed = manifest.needed_by(&manifest.default_targets());
-    let jobs = (0..entries.len()).filter(|&at| needed[at] && !manifest.statements[at].is_phony());
-    let logged = || jobs.clone().filter_map(|at| Some((at, entries[at]?)));
-    if logged().count() == jobs.clone().count()
-        && run::is_one_run(logged().map(|job| job.1).collect())
-    {
-        draft.measured =
-            logged().map(|(at, entry)| (Node(at as u32), entry.start, entry.end)).collect();
-    }
-    let logged = logged().map(|(at, entry)| (&manifest.statements[at], entry));
-    log::cache_hit_warning(
-        logged.clone().map(|(statement, entry)| (manifest.name(statement), entry)),
-    )
-    .or_else(|| warm_cache_warning(manifest, logged))
-}
-
-/// A fresh folder has no earlier line to compare with, but a compiler cache shows in the commands.
-fn warm_cache_warning<'a>(
-    manifest: &Manifest,
-    jobs: impl Iterator<Item = (&'a Statement, &'a Entry)>,
-) -> Option<String> {
-    const QUICK: Micros = Micros::from_millis(30);
-    const RULES_TRIED: usize = 50;
-    let (quick, slow): (Vec<_>, Vec<_>) = jobs.partition(|(_, entry)| entry.cost() < QUICK);
-    if quick.len() < slow.len() {
-        return None;
-    }
-    let mut rules = FxHashSet::default();
-    let one_a_rule = quick.iter().filter(|(statement, _)| rules.insert(statement.rule));
-    let commands = one_a_rule.take(RULES_TRIED).map_while(|(statement, _)| {
-        let mut command = String::new();
-        manifest.expand(statement, Variable::COMMAND, &mut command).ok().map(|_| command)
-    });
-    let cache = { commands }.find_map(|command| {
-        let mut programs = command.split(' ').filter_map(|word| Path::new(word).file_stem());
-        programs
-            .find_map(|name| ["ccache", "sccache", "buildcache"].into_iter().find(|c| name == *c))
-    })?;
-    Some(format!(
-        "costs look like cache hits: commands run through {cache}, and {} of {} jobs took under \
-         {QUICK}; a clean build without the cache gives true costs",
-        quick.len(),
-        quick.len() + slow.len()
-    ))
 }

@@ -9,9 +9,11 @@ use std::path::Path;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::lexer::{Fault, Lexer, Raw};
-use super::manifest::{List, Manifest, PathId, Statement};
+use super::manifest::{Manifest, System};
 use super::path::canonical;
-use super::scope::{Rule, ScopeId, Variable};
+use super::scope::{Rule, Variable};
+use super::statement::{List, PathId, ScopeId, Statement};
+use super::windows;
 use crate::read::suggest::did_you_mean;
 use crate::read::{Error, Origin, limits};
 
@@ -58,7 +60,19 @@ pub(crate) fn parse(
     text: &str,
     open: Open<'_>,
 ) -> Result<Manifest, Error> {
+    parse_for(System::Unix, folder, file, text, open)
+}
+
+/// Like [`parse`], with the paths of any system.
+pub(super) fn parse_for(
+    system: System,
+    folder: &Path,
+    file: &Path,
+    text: &str,
+    open: Open<'_>,
+) -> Result<Manifest, Error> {
     let mut parser = Parser::default();
+    parser.manifest.system = system;
     parser.manifest.pool_names.intern("console");
     parser.manifest.pool_depths.push(Some(NonZeroUsize::MIN));
     let mut stack = vec![parser.enter(file, Cow::Borrowed(text), ScopeId::TOP)];
@@ -69,7 +83,11 @@ pub(crate) fn parse(
             let Some((written, scope)) = parser.until_include(&mut lexer, &mut frame.place)? else {
                 return Ok(None);
             };
-            let path = folder.join(parser.evaluate(written, frame.place.scope, &(0..0))?);
+            let name = parser.evaluate(written, frame.place.scope, &(0..0))?;
+            let path = match system {
+                System::Unix => folder.join(name),
+                System::Windows => windows::locate(folder, &name),
+            };
             let reading = outer.iter().map(|frame| frame.place.origin.file as usize).chain([file]);
             let reading = reading.map(|file| parser.manifest.files[file].as_path());
             check_nesting(reading, &path).map_err(|cause| written.fault(cause))?;
@@ -222,7 +240,11 @@ impl Parser {
             if key.text != "depth" {
                 return Err(key.fault(format!("unexpected variable {:?} in a pool", key.text)));
             }
-            let number = self.evaluate(value, scope, &(0..0))?.trim().parse();
+            // To ninja an empty depth, as from a variable that is not set, is 0.
+            let number = match self.evaluate(value, scope, &(0..0))?.trim() {
+                "" => Ok(0),
+                digits => digits.parse(),
+            };
             depth = Some(number.map_err(|_| value.fault("a pool's depth must be a whole number"))?);
         }
         let depth =
@@ -239,7 +261,7 @@ impl Parser {
         lexer.paths(&mut targets)?;
         for written in targets {
             let name = self.evaluate(written, scope, &(0..0))?;
-            let target = self.manifest.find(&canonical(&name)).ok_or_else(|| {
+            let target = self.manifest.find(&self.manifest.canonical(&name)).ok_or_else(|| {
                 let known = self.manifest.paths().map(|path| self.manifest.path(path));
                 let fault = written.fault(format!("unknown default target {name:?}"));
                 fault.with_help(did_you_mean(&name, known))
@@ -272,6 +294,7 @@ impl Parser {
             bounds: [self.manifest.lists.len() as u32; 7],
             pool: None,
             dyndep: None,
+            names_itself: false,
             origin,
         };
         if self.manifest.statements.len() >= limits::NODES {
@@ -290,7 +313,7 @@ impl Parser {
         self.expand(&statement, Variable::DYNDEP, rule)?;
         if !self.buffer.is_empty() {
             let inputs = self.manifest.between(&statement, List::Inputs, List::OrderOnly);
-            let file = self.manifest.find(&canonical(&self.buffer));
+            let file = self.manifest.find(&self.manifest.canonical(&self.buffer));
             let stray = || rule.fault(format!("dyndep {:?} is not an input", self.buffer));
             statement.dyndep = Some(file.filter(|file| inputs.contains(file)).ok_or_else(stray)?);
         }
@@ -329,6 +352,7 @@ impl Parser {
                     List::Inputs | List::OrderOnly
                         if forgives_itself && producer == Some(index) =>
                     {
+                        statement.names_itself = true;
                         continue;
                     }
                     _ => {}
@@ -344,7 +368,7 @@ impl Parser {
     fn path(&mut self, written: Raw<'_>, statement: &Statement) -> Result<PathId, Fault> {
         let path =
             self.with_value(written, statement.scope, &statement.bindings, |all, path| {
-                (!path.is_empty()).then(|| all.intern(&canonical(path)))
+                (!path.is_empty()).then(|| all.intern(&all.canonical(path)))
             })?;
         path.ok_or_else(|| written.fault("this path is empty"))
     }

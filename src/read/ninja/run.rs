@@ -17,14 +17,42 @@ pub(super) fn is_one_run(mut entries: Vec<&Entry>) -> bool {
     entries.is_sorted_by_key(|entry| entry.end) && agreeing * 10 >= dated * 9
 }
 
+/// The first line of the last build among these entries, which are in the order of their lines.
+pub(super) fn first_line_of_last(entries: Vec<&Entry>) -> usize {
+    if is_one_run(entries.clone()) {
+        return 0;
+    }
+    let step_back = entries.windows(2).rposition(|pair| pair[0].end > pair[1].end);
+    let ordered = &entries[step_back.map_or(0, |at| at + 1)..];
+    // A short build before a long one shows no step back in time, but its clock differs.
+    let began = ordered.iter().filter_map(|entry| build_start(entry)).map(|it| it.0).max();
+    let is_recent = |entry: &&&Entry| match (build_start(entry), began) {
+        (Some((_, latest)), Some(began)) => latest >= began,
+        _ => true,
+    };
+    ordered.iter().find(is_recent).map_or(0, |entry| entry.line)
+}
+
+/// The earliest and the latest moment at which an entry's build can have begun, in milliseconds.
+fn build_start(entry: &Entry) -> Option<(i64, i64)> {
+    /// Below this, a file time is whole seconds from an old ninja, or none at all.
+    const TICKS_FROM: i64 = 1 << 40;
+    /// As nanoseconds this is 1973, and as Windows' ticks of 100 ns it is three centuries away.
+    const NANOSECONDS_FROM: i64 = 100_000_000_000_000_000;
+    let written = match entry.mtime {
+        NANOSECONDS_FROM.. => entry.mtime / 1_000_000,
+        TICKS_FROM.. => entry.mtime / 10_000,
+        _ => return None,
+    };
+    let [start, end] = [entry.start, entry.end].map(|time| (time.0 / 1000) as i64);
+    Some((written - end - CLOCK_SLACK, written - start + CLOCK_SLACK))
+}
+
 /// The most lines that one start of a build explains, and how many lines have a file time at all.
 fn agreeing_clocks(entries: &[&Entry]) -> (usize, usize) {
-    const NANOSECONDS_FROM: i64 = 1 << 40;
     let mut edges = Vec::new();
-    for entry in entries.iter().filter(|entry| entry.mtime >= NANOSECONDS_FROM) {
-        let [start, end] = [entry.start, entry.end].map(|time| (time.0 / 1000) as i64);
-        let written = entry.mtime / 1_000_000;
-        edges.extend([(written - end - CLOCK_SLACK, false), (written - start + CLOCK_SLACK, true)]);
+    for (earliest, latest) in entries.iter().filter_map(|entry| build_start(entry)) {
+        edges.extend([(earliest, false), (latest, true)]);
     }
     edges.sort_unstable();
     let open = edges.iter().scan(0, |open, &(_, closes)| {

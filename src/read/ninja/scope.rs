@@ -5,7 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::lexer::{Piece, Raw};
-use super::manifest::{List, Manifest, Statement};
+use super::statement::{RuleId, ScopeId, Statement};
 use crate::graph::Names;
 
 /// The most bytes that one path or value may expand to.
@@ -44,32 +44,13 @@ impl Variable {
     pub(crate) const RSPFILE: Self = Self(7);
     pub(crate) const RSPFILE_CONTENT: Self = Self(8);
     const IN: Self = Self(11);
-    const IN_NEWLINE: Self = Self(12);
-    const OUT: Self = Self(13);
+    pub(super) const IN_NEWLINE: Self = Self(12);
+    pub(super) const OUT: Self = Self(13);
 
     /// Those that a rule may set.
     pub(crate) fn rule_keys() -> impl Iterator<Item = Self> {
         (0..RULE_KEYS as u32).map(Self)
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
-pub(crate) struct RuleId(u32);
-
-impl RuleId {
-    pub(super) const PHONY: Self = Self(0);
-
-    pub(super) fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// The top file with what it includes, or one `subninja`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct ScopeId(u32);
-
-impl ScopeId {
-    pub(super) const TOP: Self = Self(0);
 }
 
 /// Bytes of [`Scopes::text`].
@@ -312,43 +293,4 @@ pub(crate) enum Fragment<'a> {
     Own(Variable, &'a str),
     /// `$in`, `$in_newline` or `$out`.
     Paths(Variable),
-}
-
-impl Manifest {
-    /// Appends a statement's value for one of a rule's keys. Returns the bytes and steps spent.
-    pub(crate) fn expand(
-        &self,
-        statement: &Statement,
-        key: Variable,
-        out: &mut String,
-    ) -> Result<usize, String> {
-        let names_a_file = matches!(key, Variable::DEPFILE | Variable::DYNDEP | Variable::RSPFILE);
-        self.scopes.unfold(statement, key, |fragment| {
-            let before = out.len();
-            match fragment {
-                Fragment::Text(text) | Fragment::Own(_, text) => out.push_str(text),
-                Fragment::Paths(which) => {
-                    let list = if which == Variable::OUT { List::Outputs } else { List::Inputs };
-                    for &path in self.list(statement, list) {
-                        if out.len() > before {
-                            out.push(if which == Variable::IN_NEWLINE { '\n' } else { ' ' });
-                        }
-                        push_path(self.path(path), !names_a_file, out);
-                    }
-                }
-            }
-            out.len() - before
-        })
-    }
-}
-
-/// Quotes byte for byte as ninja does on Unix, since the log holds a hash of the result.
-fn push_path(path: &str, for_shell: bool, out: &mut String) {
-    let is_safe =
-        |byte: u8| byte.is_ascii_alphanumeric() | matches!(byte, b'_' | b'+' | b'-'..=b'/');
-    if for_shell && !path.bytes().all(is_safe) {
-        out.extend(["'", &path.replace('\'', r"'\''"), "'"]);
-    } else {
-        out.push_str(path);
-    }
 }

@@ -96,7 +96,6 @@ fn bad_input_gets_its_line_and_cause() {
             "in: this file is not a build graph",
         ),
         ("Dear reader,\n", "in: this file is not a build graph"),
-        ("# ninja log v5\n0\t1\t0\ta\tff\n", "give it to --costs"),
         ("\x7fELF\x02\x01\x01\0\0\0", "in: this is a binary file"),
     ] {
         assert_refused(read(text), expected);

@@ -9,12 +9,43 @@ mod dot;
 mod limits;
 mod manifest;
 mod mutations;
+mod ninja;
+mod producers;
 mod saved;
 
+use std::fs;
+
 use buildspan::read::{Build, Error, Reader};
+use tempfile::TempDir;
 
 fn read(text: impl AsRef<[u8]>) -> Result<Build, Error> {
     Reader::new().read_from("in", text.as_ref())
+}
+
+/// A folder with these files in it.
+fn folder_of<T: AsRef<[u8]>>(files: &[(&str, T)]) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, content) in files {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+    folder
+}
+
+/// Each job's target, or `-`.
+fn targets(build: &Build) -> String {
+    let targets = build.graph.jobs().map(|job| build.target_of(job).unwrap_or("-"));
+    targets.collect::<Vec<_>>().join(" ")
+}
+
+/// The measured run as `name:start-end`, in milliseconds.
+fn timeline(build: &Build) -> String {
+    let spans = build.measured.iter().map(|span| {
+        let (start, end) = (span.start.as_millis_f64(), span.end.as_millis_f64());
+        format!("{}:{start}-{end}", build.graph.name(span.job))
+    });
+    spans.collect::<Vec<_>>().join(" ")
 }
 
 /// Each node as `name=milliseconds<dependency,dependency`, with `~` for `=` if estimated.
