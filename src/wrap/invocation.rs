@@ -7,12 +7,11 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 use std::{env, fmt, fs, io};
 
-use super::cmake;
 use super::report::{Report, say};
+use super::{cmake, process};
 
 /// Set to `off`, it makes a wrapper run the plain tool.
 const SWITCH: &str = "BUILDSPAN";
@@ -36,6 +35,8 @@ pub(super) struct Invocation {
     pub(super) memory: Option<OsString>,
     /// Quiet from the start if the call came through a link. The tool's quiet flag may set it too.
     pub(super) report: Report,
+    /// Whether the call came through a link named after the tool.
+    pub(super) is_link: bool,
     /// What the tool sees as its own name. make puts it into every `$(MAKE)` command.
     name: OsString,
 }
@@ -47,7 +48,9 @@ impl Invocation {
     pub(super) fn new(tool: &'static str, mut arguments: Vec<OsString>) -> Result<Self, ExitCode> {
         let started = Instant::now();
         // With a handler, a write past `ulimit -f` is an error to report rather than our death.
-        let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::new(AtomicBool::new(false)));
+        if !process::is_ignored(libc::SIGXFSZ) {
+            let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::default());
+        }
         let costs = take_option(&mut arguments, "--costs", "a file")?.map(PathBuf::from);
         let memory = take_option(&mut arguments, "--memory", "a size, a percentage or off")?;
         let memory = memory.or_else(|| setting(MEMORY));
@@ -64,13 +67,17 @@ impl Invocation {
             say(format_args!("cannot find {}{advice}", name.display()));
             return Err(ExitCode::from(127));
         };
-        let mut call = Self { program, arguments, costs, memory, report, name };
+        // A tool that is called by a path finds itself again whatever becomes of PATH.
+        let is_path = env::args_os().next().is_some_and(|own| own.as_bytes().contains(&b'/'));
+        let is_link = link.is_some();
+        let name = if is_link && is_path { program.clone().into() } else { name };
+        let mut call = Self { program, arguments, costs, memory, report, is_link, name };
         let off = |value: OsString| ["off", "0"].iter().any(|off| value.eq_ignore_ascii_case(off));
         if setting(SWITCH).is_some_and(off) || cmake::is_configuring() {
             return Err(call.plain());
         }
         if call.costs.is_none() {
-            call.costs = setting(COSTS).map(|file| costs_from_setting(file.into(), link.is_some()));
+            call.costs = setting(COSTS).map(|file| costs_from_setting(file.into(), call.is_link));
         }
         Ok(call)
     }
@@ -79,6 +86,7 @@ impl Invocation {
     pub(super) fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
         command.arg0(&self.name);
+        process::inherit_sigpipe(&mut command);
         command
     }
 

@@ -10,16 +10,46 @@ use std::io::{self, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use std::{mem, ptr, thread};
 
 use libc::{SIGCHLD, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
-use signal_hook::iterator::Signals;
+use rustix::io::retry_on_intr;
+use rustix::process::{Pid, WaitId, WaitIdOptions, waitid};
+use signal_hook::iterator::{Handle, Signals};
 
 const GUARD: &str = r#"ulimit -c 0; read -r tool && { read -r _; kill -TERM "$tool"; }"#;
 const PASSED_ON: [c_int; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
 /// How long the guard gets to die of a signal for the whole group.
 const GUARD_REACTION: Duration = Duration::from_millis(100);
+
+static WAS_SIGPIPE_IGNORED: AtomicBool = AtomicBool::new(false);
+
+/// Rust ignores `SIGPIPE` before `main`, so what the caller had set must be noted earlier still.
+#[cfg(target_os = "linux")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static NOTE_SIGPIPE: extern "C" fn() = {
+    extern "C" fn note() {
+        WAS_SIGPIPE_IGNORED.store(is_ignored(libc::SIGPIPE), Ordering::Relaxed);
+    }
+    note
+};
+
+/// Has a command ignore `SIGPIPE` if our caller did. Rust would give it the default action.
+pub(super) fn inherit_sigpipe(command: &mut Command) {
+    if WAS_SIGPIPE_IGNORED.load(Ordering::Relaxed) {
+        // SAFETY: `signal` may be called between fork and exec.
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGPIPE, libc::SIG_IGN);
+                Ok(())
+            });
+        }
+    }
+}
 
 /// How the tool ended.
 #[derive(Clone, Copy, Debug)]
@@ -53,8 +83,16 @@ pub(super) fn end_like(status: ExitStatus) -> ExitCode {
 }
 
 /// Runs the tool to its end. From then on signals are ignored, so that saving is not cut short.
-pub(super) fn run(mut command: Command) -> io::Result<Exit> {
-    let mut signals = listen(&[SIGCHLD, SIGCONT])?;
+pub(super) fn run(command: Command) -> io::Result<Exit> {
+    run_while(command, |_| {})
+}
+
+/// As [`run`], and calls `follow` with the tool's process id once it has started. Nothing waits for
+/// the tool until that returns, so `follow` may trace it, but must not reap it.
+pub(super) fn run_while(mut command: Command, follow: impl FnOnce(u32)) -> io::Result<Exit> {
+    // Were this signal ignored, the system would reap the tool and its status would be lost.
+    signal_hook::flag::register(SIGCHLD, Arc::default())?;
+    let signals = listen(&[SIGCONT])?;
     let mut guard = Command::new("/bin/sh")
         .args(["-c", GUARD])
         .env_clear()
@@ -63,7 +101,7 @@ pub(super) fn run(mut command: Command) -> io::Result<Exit> {
         .stderr(Stdio::null())
         .spawn()?;
     let exit = spawn_guarded(&mut command, &guard)
-        .and_then(|tool| supervise(tool, &mut guard, &mut signals));
+        .and_then(|tool| supervise(tool, &mut guard, signals, follow));
     let _ = guard.kill();
     let _ = guard.wait();
     exit
@@ -75,7 +113,7 @@ pub(super) fn listen(extra: &[c_int]) -> io::Result<Signals> {
     Signals::new(PASSED_ON.iter().filter(|&&signal| !is_ignored(signal)).chain(extra))
 }
 
-fn is_ignored(signal: c_int) -> bool {
+pub(super) fn is_ignored(signal: c_int) -> bool {
     // SAFETY: with no new action, `sigaction` only fills `action`, for which zeroes are valid.
     unsafe {
         let mut action: libc::sigaction = mem::zeroed();
@@ -98,23 +136,46 @@ fn spawn_guarded(command: &mut Command, guard: &Child) -> io::Result<Child> {
     unsafe { command.pre_exec(announce) }.spawn()
 }
 
-fn supervise(mut tool: Child, guard: &mut Child, signals: &mut Signals) -> io::Result<Exit> {
-    let (mut interrupted, mut suspended) = (false, false);
-    loop {
-        let ended = tool.try_wait()?;
-        for signal in if ended.is_some() { signals.pending() } else { signals.wait() } {
-            suspended |= signal == SIGCONT;
-            if PASSED_ON.contains(&signal) {
-                let is_first = !mem::replace(&mut interrupted, true);
-                if ended.is_none() && !(is_first && dies_soon(guard)) {
-                    // SAFETY: the tool has not been reaped, so the id is still its own.
-                    unsafe { libc::kill(tool.id() as libc::pid_t, signal) };
-                }
-            }
+fn supervise(
+    mut tool: Child,
+    guard: &mut Child,
+    mut signals: Signals,
+    follow: impl FnOnce(u32),
+) -> io::Result<Exit> {
+    /// Ends the relay even if `follow` panics, since the scope waits for it.
+    struct Closer(Handle);
+    impl Drop for Closer {
+        fn drop(&mut self) {
+            self.0.close();
         }
-        if let Some(status) = ended {
-            interrupted |= status.signal().is_some();
-            return Ok(Exit { status, interrupted, suspended });
+    }
+
+    let (id, mut received) = (Pid::from_child(&tool), Vec::new());
+    thread::scope(|scope| {
+        let _closer = Closer(signals.handle());
+        // Without this thread, only a signal for the whole group reaches the tool.
+        let _ = thread::Builder::new()
+            .spawn_scoped(scope, || relay(&mut signals, id, guard, &mut received));
+        follow(tool.id());
+        // It is not reaped yet, so that the relay cannot signal a stranger with its id.
+        let until_it_ends = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
+        let _ = retry_on_intr(|| waitid(WaitId::Pid(id), until_it_ends));
+    });
+    let status = tool.wait()?;
+    received.extend(signals.pending());
+    let was_asked_to_stop = received.iter().any(|signal| PASSED_ON.contains(signal));
+    let interrupted = was_asked_to_stop || status.signal().is_some();
+    Ok(Exit { status, interrupted, suspended: received.contains(&SIGCONT) })
+}
+
+/// Passes signals on to the tool until `signals` is closed.
+fn relay(signals: &mut Signals, tool: Pid, guard: &mut Child, received: &mut Vec<c_int>) {
+    for signal in signals.forever() {
+        let is_first = received.iter().all(|&earlier| earlier == SIGCONT);
+        received.push(signal);
+        if signal != SIGCONT && !(is_first && dies_soon(guard)) {
+            // SAFETY: the tool has not been reaped, so the id is still its own.
+            unsafe { libc::kill(tool.as_raw_pid(), signal) };
         }
     }
 }

@@ -8,6 +8,9 @@ use super::table::{self, FindJob, is_table};
 use crate::history::{self, FILE_NAME, History, STATE_FOLDER};
 use crate::read;
 
+/// The line by which the Cache Directory Tagging Specification marks a folder.
+const CACHE_TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n";
+
 /// The history in a build folder, and the file that `--costs` names. Making one touches no file.
 #[derive(Clone)]
 pub(super) struct Store {
@@ -20,11 +23,15 @@ impl Store {
         Self { build_folder: build_folder.to_owned(), shared: shared.map(Path::to_owned) }
     }
 
-    /// The folder for a wrapper's own files. It is made if need be, and hidden from git.
+    /// The folder for a wrapper's own files. It is made if need be, and hidden from git and from
+    /// `tar --exclude-caches-all`.
     pub(super) fn state_folder(&self) -> io::Result<PathBuf> {
         let folder = self.build_folder.join(STATE_FOLDER);
         match fs::create_dir(&folder) {
-            Ok(()) => fs::write(folder.join(".gitignore"), "*\n")?,
+            Ok(()) => {
+                fs::write(folder.join(".gitignore"), "*\n")?;
+                fs::write(folder.join("CACHEDIR.TAG"), CACHE_TAG)?;
+            }
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
             Err(error) => return Err(error),
         }
