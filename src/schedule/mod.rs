@@ -4,6 +4,7 @@
 //! `list` drives that queue through a whole build, `simulate` does so for a graph, and `choose`
 //! compares orders under noise. `verify` checks the result and shares none of this.
 
+pub(crate) mod chaining;
 mod choose;
 mod list;
 mod priority;

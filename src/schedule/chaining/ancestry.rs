@@ -1,0 +1,113 @@
+//! Which nodes must end before which, as sets of bits.
+//!
+//! Nodes are numbered by their end in the schedule. So a node's ancestors all have lower numbers,
+//! which halves the memory, and a scan from the top meets the latest to end first.
+
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+use crate::graph::{JobId, Micros};
+
+/// How many sets of the largest nodes are kept, for skipping small nodes a word at a time.
+const SIZE_STEPS: usize = 64;
+const WORD: usize = usize::BITS as usize;
+
+/// A job or barrier in a schedule.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Node {
+    pub(super) id: JobId,
+    pub(super) start: Micros,
+    pub(super) end: Micros,
+    /// At most the budget.
+    pub(super) memory: u64,
+}
+
+/// The nodes of one stage, and the ancestors of those taken so far.
+pub(super) struct Ancestry {
+    nodes: Vec<Node>,
+    numbers: FxHashMap<JobId, usize>,
+    ancestors: Vec<FixedBitSet>,
+    taken: FixedBitSet,
+    /// Rising sizes from 0, each with the nodes that are larger.
+    larger_than: Vec<(u64, FixedBitSet)>,
+}
+
+impl Ancestry {
+    /// `stage` has each node after its dependencies.
+    pub(super) fn new(stage: &[Node]) -> Self {
+        let mut nodes = stage.to_vec();
+        nodes.sort_by_key(|node| node.end);
+        let mut sizes: Vec<u64> = nodes.iter().map(|node| node.memory).chain([0]).collect();
+        sizes.sort_unstable();
+        let mut sizes: Vec<u64> = sizes.into_iter().step_by(nodes.len() / SIZE_STEPS + 1).collect();
+        sizes.dedup();
+        let larger_than = |size| (0..nodes.len()).filter(|&at| nodes[at].memory > size).collect();
+        Self {
+            numbers: nodes.iter().map(|node| node.id).zip(0..).collect(),
+            ancestors: vec![FixedBitSet::new(); nodes.len()],
+            taken: FixedBitSet::with_capacity(nodes.len()),
+            larger_than: sizes.into_iter().map(|size| (size, larger_than(size))).collect(),
+            nodes,
+        }
+    }
+
+    pub(super) fn node(&self, number: usize) -> &Node {
+        &self.nodes[number]
+    }
+
+    pub(super) fn is_ancestor(&self, earlier: usize, later: usize) -> bool {
+        self.ancestors[later].contains(earlier)
+    }
+
+    /// The ancestors of a node with these dependencies.
+    pub(super) fn through(&self, dependencies: &[JobId]) -> FixedBitSet {
+        let mut ancestors = FixedBitSet::new();
+        for &number in dependencies.iter().filter_map(|node| self.numbers.get(node)) {
+            self.inherit(&mut ancestors, number);
+        }
+        ancestors
+    }
+
+    /// Adds a node and its ancestors to a set.
+    pub(super) fn inherit(&self, ancestors: &mut FixedBitSet, number: usize) {
+        if !ancestors.contains(number) {
+            ancestors.grow_and_insert(number);
+            ancestors.union_with(&self.ancestors[number]);
+        }
+    }
+
+    pub(super) fn any_holds_memory(&self, nodes: &FixedBitSet) -> bool {
+        !nodes.is_disjoint(&self.larger_than[0].1)
+    }
+
+    /// Settles a node's ancestors. From now on it is a rival of those that come after it.
+    pub(super) fn take(&mut self, node: JobId, ancestors: FixedBitSet) {
+        let number = self.numbers[&node];
+        self.taken.insert(number);
+        self.ancestors[number] = ancestors;
+    }
+
+    /// The highest number below `below` of a node that is taken, is larger than `size`, and is not
+    /// among `ancestors`.
+    pub(super) fn next_rival(
+        &self,
+        ancestors: &FixedBitSet,
+        size: u64,
+        below: usize,
+    ) -> Option<usize> {
+        let step = self.larger_than.partition_point(|&(floor, _)| floor <= size) - 1;
+        let (large, taken) = (self.larger_than[step].1.as_slice(), self.taken.as_slice());
+        let (ancestors, below) = (ancestors.as_slice(), below.min(self.nodes.len()));
+        for at in (0..below.div_ceil(WORD).min(large.len())).rev() {
+            let mut word = large[at] & taken[at] & !ancestors.get(at).unwrap_or(&0);
+            while let Some(bit) = word.checked_ilog2() {
+                let number = at * WORD + bit as usize;
+                if number < below && self.nodes[number].memory > size {
+                    return Some(number);
+                }
+                word ^= 1 << bit;
+            }
+        }
+        None
+    }
+}

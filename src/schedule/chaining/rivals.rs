@@ -1,0 +1,155 @@
+//! Which of its rivals one job must wait for.
+//!
+//! Two things limit what the rivals can hold together: there are only so many workers, and a rival
+//! never runs beside its own ancestors. One bound uses both. Each other worker gets an *allowance*,
+//! which covers any job up to that size. What larger jobs need beyond it comes from the rest of the
+//! budget, where a job and its descendant can use the same bytes one after the other.
+//!
+//! A large allowance suits a build that is short of workers, and none suits one that is short of
+//! memory. Any allowance gives a true bound, so several are tried for each job.
+
+use fixedbitset::FixedBitSet;
+
+use super::Room;
+use super::ancestry::Ancestry;
+use crate::graph::Micros;
+
+/// How many allowances are tried that aim to keep one more rival, and how many that are spread
+/// evenly below the largest. On measured builds, more of either gain under 0.2%.
+const AIMED_ATTEMPTS: usize = 3;
+const SPREAD_ATTEMPTS: u64 = 4;
+/// An edge with no slack is as harmful as so many more that have plenty.
+const HARM_WITHOUT_SLACK: f64 = 8.0;
+/// A slack of this share of a typical job halves that harm.
+const HELPFUL_SLACK: f64 = 0.25;
+
+/// A job that is being placed.
+pub(super) struct Job<'a> {
+    pub(super) start: Micros,
+    pub(super) ancestors: &'a FixedBitSet,
+    /// What it leaves for others.
+    pub(super) beside: Room,
+    /// The mean cost of a job in the build, which is the scale on which timing varies.
+    pub(super) typical_cost: u64,
+}
+
+/// Rivals to wait for.
+struct Waits {
+    rivals: Vec<usize>,
+    /// Grows with their number, and with how likely they are to hold the job up.
+    harm: f64,
+    /// A smaller allowance, if there is one that would let the first of them stay.
+    next_allowance: Option<u64>,
+}
+
+impl Job<'_> {
+    /// `running` has the sizes of the jobs that the schedule runs beside it, largest first.
+    pub(super) fn waits(
+        &self,
+        ancestry: &Ancestry,
+        running: impl Iterator<Item = u64>,
+    ) -> Vec<usize> {
+        let largest = self.largest_allowance(running);
+        let mut best = self.waits_with(ancestry, largest, f64::INFINITY);
+        let mut next = best.next_allowance;
+        let mut attempt = |allowance: u64| {
+            if best.rivals.is_empty() {
+                return None;
+            }
+            let waits = self.waits_with(ancestry, allowance, best.harm);
+            let next = waits.next_allowance;
+            if waits.harm < best.harm {
+                best = waits;
+            }
+            next
+        };
+        // The range that spares a job all edges can be narrow, so it is aimed at first.
+        for _ in 0..AIMED_ATTEMPTS {
+            next = next.and_then(&mut attempt);
+        }
+        for step in (0..SPREAD_ATTEMPTS).rev() {
+            attempt(largest / SPREAD_ATTEMPTS * step);
+        }
+        best.rivals
+    }
+
+    /// The largest with which the running jobs still fit: the largest few of them at their own
+    /// size, and the allowance for every other worker.
+    fn largest_allowance(&self, running: impl Iterator<Item = u64>) -> u64 {
+        let Room { mut budget, workers } = self.beside;
+        let mut allowance = budget / workers as u64;
+        for (size, others) in running.zip((1..workers as u64).rev()) {
+            budget = budget.saturating_sub(size);
+            allowance = allowance.min(budget / others);
+        }
+        allowance
+    }
+
+    /// Goes through the rivals from the last to end, and waits for each one that no longer fits.
+    /// Gives up as soon as that is no better than `harm_to_beat`.
+    fn waits_with(&self, ancestry: &Ancestry, allowance: u64, harm_to_beat: f64) -> Waits {
+        let mut unused = self.beside.budget - allowance * self.beside.workers as u64;
+        // Rivals that stay, each with the bytes that it has not yet lent to an ancestor.
+        let mut lenders: Vec<(usize, u64)> = Vec::new();
+        let mut waits = Waits { rivals: Vec::new(), harm: 0.0, next_allowance: None };
+        // The workers that no large rival occupies. Their allowance could be put to better use.
+        let mut spare_workers = self.beside.workers as u64;
+        let mut ancestors = self.ancestors.clone();
+        let mut rival = usize::MAX;
+        while let Some(next) = ancestry.next_rival(&ancestors, allowance, rival) {
+            rival = next;
+            let node = ancestry.node(rival);
+            let need = node.memory - allowance;
+            // One that still runs has no descendant yet.
+            let first_lender = if node.end > self.start { lenders.len() } else { 0 };
+            let can_lend = |lender: usize| ancestry.is_ancestor(rival, lender);
+            let offers = lenders[first_lender..].iter().filter(|(lender, _)| can_lend(*lender));
+            let offered: u64 = offers.map(|(_, bytes)| bytes).sum();
+            if need > offered + unused {
+                let spare = spare_workers.saturating_sub(u64::from(offered == 0));
+                if waits.rivals.is_empty() && spare > 0 {
+                    let cut = (need - offered - unused).div_ceil(spare);
+                    waits.next_allowance = (allowance > 0).then(|| allowance.saturating_sub(cut));
+                }
+                waits.harm += self.harm_of_waiting_until(node.end);
+                if waits.harm >= harm_to_beat {
+                    break;
+                }
+                waits.rivals.push(rival);
+                ancestry.inherit(&mut ancestors, rival);
+                continue;
+            }
+            unused -= need.saturating_sub(offered);
+            if offered == 0 {
+                spare_workers = spare_workers.saturating_sub(1);
+            } else {
+                // The earliest lend first, since the fewest other rivals can borrow from them.
+                let mut lacking = need;
+                for (_, bytes) in lenders.iter_mut().rev().filter(|(lender, _)| can_lend(*lender)) {
+                    let lent = lacking.min(*bytes);
+                    (*bytes, lacking) = (*bytes - lent, lacking - lent);
+                }
+                lenders.retain(|&(_, bytes)| bytes > 0);
+            }
+            lenders.push((rival, need));
+        }
+        waits
+    }
+
+    /// Every edge counts 1, and more the closer its rival's end is to this job's start.
+    fn harm_of_waiting_until(&self, end: Micros) -> f64 {
+        let slack = self.start.saturating_sub(end).0 as f64 / self.typical_cost.max(1) as f64;
+        1.0 + HARM_WITHOUT_SLACK / (1.0 + slack / HELPFUL_SLACK)
+    }
+}
+
+/// The rivals that a job must wait for to have none left that holds memory.
+pub(super) fn wait_for_all(ancestry: &Ancestry, mut ancestors: FixedBitSet) -> Vec<usize> {
+    let mut waits: Vec<usize> = Vec::new();
+    while let Some(rival) = ancestry.next_rival(&ancestors, 0, *waits.last().unwrap_or(&usize::MAX))
+    {
+        ancestry.inherit(&mut ancestors, rival);
+        waits.push(rival);
+    }
+    waits
+}
