@@ -3,52 +3,56 @@
 use rustc_hash::FxHashSet;
 
 use super::live::{LiveGraph, Neighbours};
-use super::priority::rank_of_tail;
-use super::{Dispatcher, Error, Job, State};
-use crate::graph::{GraphError, JobId, Micros, PoolId};
+use super::{Dispatcher, Error, Job, NewJob, State};
+use crate::graph::{GraphError, JobId, Micros};
+use crate::schedule::rank_of_tail;
 
 /// What new dependencies mean for the host.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Discovery {
-    /// The job was running and now must wait. It no longer holds its worker or its place in its
-    /// pool: the host pauses or abandons it, and reports nothing until it is handed out again.
+    /// The job was running and now must wait. It no longer holds its workers, memory or places in
+    /// pools: the host pauses or abandons it, and reports nothing until it is handed out again.
     pub suspended: bool,
     /// The jobs newly blocked, because one of the dependencies has failed or is blocked.
     pub blocked: Vec<JobId>,
 }
 
 impl Dispatcher {
-    /// Adds a job, in the graph's pool of this name if one is given. With `None` for a cost it is
-    /// expected to take the mean of the others.
+    /// Adds a job. A figure that it does not state is estimated from its kind, as in a graph.
     ///
     /// It is ready at once, so add its dependencies before asking for the next job.
+    pub fn add(&mut self, job: NewJob) -> Result<JobId, Error> {
+        let followed_by = job.followed_by.min(Micros::MAX);
+        let id = self.graph.add_job(job)?;
+        self.leave_plan();
+        let cost = self.graph.cost(id);
+        let tail = cost + followed_by;
+        let job = Job { tail, followed_by, rank: rank_of_tail(tail), ..Job::new(cost) };
+        self.jobs.push(job);
+        self.queue.add_node(self.graph.demand(id));
+        self.tally.add_waiting();
+        self.workload.add(&self.queue, id, &job);
+        self.enter(id, State::Ready);
+        Ok(id)
+    }
+
+    /// Short for [`add`](Self::add), for a job with at most a cost and one place in one pool.
     pub fn add_job(
         &mut self,
         name: &str,
         cost: impl Into<Option<Micros>>,
         pool: Option<&str>,
     ) -> Result<JobId, Error> {
-        let pool = pool.map(|name| self.find_pool(name)).transpose()?;
-        let (id, cost) = self.graph.add_job(name, cost.into(), pool)?;
-        self.leave_plan();
-        let job = Job { rank: rank_of_tail(cost), ..Job::new(cost, pool) };
-        self.jobs.push(job);
-        self.tally.add_waiting();
-        self.outlook.add(id, &job);
-        self.enter(id, State::Ready);
-        Ok(id)
-    }
-
-    fn find_pool(&self, name: &str) -> Result<PoolId, Error> {
-        self.graph.find_pool(name).ok_or_else(|| Error::UnknownPool(name.to_owned()))
+        self.add(pool.into_iter().fold(NewJob::new(name).cost(cost), NewJob::pool))
     }
 
     /// Makes a job that has not ended wait for `dependencies` too: all of them, or on an error
     /// none.
     ///
     /// A running job runs on if they have all finished. Otherwise it is
-    /// [suspended](Discovery::suspended) as of `now`, since they may need its worker.
+    /// [suspended](Discovery::suspended) as of `now`, since they may need its worker. For a job
+    /// that has ended there is [`learn_dependencies`](Self::learn_dependencies).
     pub fn add_dependencies(
         &mut self,
         job: JobId,
@@ -60,10 +64,7 @@ impl Dispatcher {
         if matches!(state, State::Finished | State::Failed) {
             return Err(self.wrong_state(job));
         }
-        for &dependency in dependencies {
-            self.require_known(dependency)?;
-            self.refuse_cycle(job, dependency)?;
-        }
+        self.check_new_dependencies(job, dependencies)?;
 
         let mut discovery = Discovery::default();
         for &dependency in dependencies {
@@ -82,7 +83,7 @@ impl Dispatcher {
         if self.jobs[job.index()].waiting > 0 && matches!(state, State::Ready | State::Running) {
             discovery.suspended = state == State::Running;
             if discovery.suspended {
-                self.jobs[job.index()].stop_clock(now.into());
+                self.stop_clock(job, now.into());
             }
             self.enter(job, State::Waiting);
         }
@@ -90,11 +91,55 @@ impl Dispatcher {
         Ok(discovery)
     }
 
+    /// Records dependencies of a job that has ended, as a compiler's depfile gives them, for a
+    /// [retry](Self::retry) and for [the next build](Self::to_graph): all of them, or on an error none.
+    ///
+    /// Returns those that had not finished when the job started. It may have read their output
+    /// too early, so a host should not trust its result.
+    pub fn learn_dependencies(
+        &mut self,
+        job: JobId,
+        dependencies: &[JobId],
+    ) -> Result<Vec<JobId>, Error> {
+        self.require_known(job)?;
+        let ended = self.jobs[job.index()];
+        if !matches!(ended.state, State::Finished | State::Failed) {
+            return Err(self.wrong_state(job));
+        }
+        self.check_new_dependencies(job, dependencies)?;
+        let mut late = Vec::new();
+        for &dependency in dependencies {
+            self.graph.add_dependency(job, dependency);
+            let before = self.jobs[dependency.index()];
+            if before.state != State::Finished {
+                self.jobs[job.index()].waiting += 1;
+                self.has_late_dependency = true;
+            }
+            // A job that was up to date read nothing.
+            let was_done = before.state == State::Finished
+                && (ended.passive || before.finishes_at_end <= ended.finishes_at_start);
+            late.extend((!was_done).then_some(dependency));
+        }
+        Ok(late)
+    }
+
+    fn check_new_dependencies(&self, job: JobId, dependencies: &[JobId]) -> Result<(), Error> {
+        for &dependency in dependencies {
+            self.require_known(dependency)?;
+            self.refuse_cycle(job, dependency)?;
+        }
+        Ok(())
+    }
+
     /// Looks for a path from `job` to `dependency` from both ends in turn. Either search settles
     /// it, so the cost is that of the smaller side.
     fn refuse_cycle(&self, job: JobId, dependency: JobId) -> Result<(), GraphError> {
-        let mut back = Search::new(self, dependency, job, LiveGraph::dependencies);
-        let mut forth = Search::new(self, job, dependency, LiveGraph::dependents);
+        // As a rule all that a finished node depends on has finished too, and then no path from an
+        // unfinished job leads through it.
+        let skips_finished =
+            !self.has_late_dependency && self.jobs[job.index()].state != State::Finished;
+        let mut back = Search::new(self, dependency, job, LiveGraph::dependencies, skips_finished);
+        let mut forth = Search::new(self, job, dependency, LiveGraph::dependents, skips_finished);
         let path = loop {
             if let Some(mut path) = back.step() {
                 path.reverse();
@@ -111,12 +156,12 @@ impl Dispatcher {
     }
 }
 
-/// A depth-first search that takes one edge a step. It skips finished nodes: all that they depend
-/// on has finished too, so no path from an unfinished job leads through them.
+/// A depth-first search that takes one edge a step.
 struct Search<'d> {
     dispatcher: &'d Dispatcher,
     neighbours: fn(&LiveGraph, JobId) -> Neighbours<'_>,
     goal: JobId,
+    skips_finished: bool,
     path: Vec<(JobId, Neighbours<'d>)>,
     seen: FxHashSet<JobId>,
 }
@@ -127,15 +172,23 @@ impl<'d> Search<'d> {
         from: JobId,
         goal: JobId,
         neighbours: fn(&LiveGraph, JobId) -> Neighbours<'_>,
+        skips_finished: bool,
     ) -> Self {
-        let mut search =
-            Self { dispatcher, neighbours, goal, path: Vec::new(), seen: FxHashSet::default() };
+        let mut search = Self {
+            dispatcher,
+            neighbours,
+            goal,
+            skips_finished,
+            path: Vec::new(),
+            seen: FxHashSet::default(),
+        };
         search.visit(from);
         search
     }
 
     fn visit(&mut self, node: JobId) {
-        if self.dispatcher.jobs[node.index()].state != State::Finished && self.seen.insert(node) {
+        let is_finished = self.dispatcher.jobs[node.index()].state == State::Finished;
+        if !(is_finished && self.skips_finished) && self.seen.insert(node) {
             self.path.push((node, (self.neighbours)(&self.dispatcher.graph, node)));
         }
     }

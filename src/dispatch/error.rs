@@ -26,7 +26,8 @@ pub enum Error {
     /// This name is a barrier's, and a barrier is never run or reported.
     #[error("{0:?} is a barrier, not a job")]
     Barrier(String),
-    /// A discovery would add a duplicate name, a cycle, or too much work.
+    /// A discovery would add an empty or duplicate name, a cycle, too much work, or a job that
+    /// needs more places than its pool has.
     #[error(transparent)]
     Graph(#[from] GraphError),
     /// The schedule is not one of this graph.

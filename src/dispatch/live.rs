@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Graph, GraphError, JobId, Micros, Names, Pool, PoolId};
+use super::{Error, NewJob};
+use crate::graph::{Bytes, Estimator, Graph, GraphError, JobId, Micros, Names, PoolUse, extension};
+use crate::schedule::Need;
 
 /// A node's neighbours on one side.
 pub(super) type Neighbours<'g> =
@@ -12,12 +14,25 @@ pub(super) type Neighbours<'g> =
 
 type Edges = FxHashMap<JobId, Vec<JobId>>;
 
+/// A discovered job as its host stated it, and the figures that it is dispatched with.
+#[derive(Clone, Debug)]
+struct Added {
+    stated: NewJob,
+    cost: Micros,
+    memory: Bytes,
+    uses: Vec<PoolUse>,
+}
+
 /// Discovered nodes are numbered on from the graph's. An edge may be listed twice, on both sides.
 #[derive(Clone, Debug)]
 pub(super) struct LiveGraph {
     base: Arc<Graph>,
     names: Names,
-    added: Vec<(Option<Micros>, Option<PoolId>)>,
+    added: Vec<Added>,
+    /// Peaks that the host has given since.
+    rebooked: FxHashMap<JobId, Bytes>,
+    /// Made when the first job needs an estimate.
+    estimator: Option<Estimator>,
     dependencies: Edges,
     dependents: Edges,
     total_work: Micros,
@@ -28,6 +43,8 @@ impl LiveGraph {
         Self {
             names: Names::default(),
             added: Vec::new(),
+            rebooked: FxHashMap::default(),
+            estimator: None,
             dependencies: Edges::default(),
             dependents: Edges::default(),
             total_work: base.total_work(),
@@ -59,12 +76,30 @@ impl LiveGraph {
         self.base.find(name).or_else(added)
     }
 
-    pub fn find_pool(&self, name: &str) -> Option<PoolId> {
-        self.base.find_pool(name)
+    fn added(&self, node: JobId) -> Option<&Added> {
+        node.index().checked_sub(self.base.node_count()).map(|index| &self.added[index])
     }
 
-    pub fn pools(&self) -> &[Pool] {
-        self.base.pools()
+    pub fn cost(&self, node: JobId) -> Micros {
+        self.added(node).map_or_else(|| self.base.cost(node), |added| added.cost)
+    }
+
+    pub fn memory(&self, node: JobId) -> Bytes {
+        let first =
+            || self.added(node).map_or_else(|| self.base.memory(node), |added| added.memory);
+        self.rebooked.get(&node).copied().unwrap_or_else(first)
+    }
+
+    pub fn set_memory(&mut self, job: JobId, memory: Bytes) {
+        self.rebooked.insert(job, memory.min(Bytes::MAX));
+    }
+
+    pub fn demand(&self, node: JobId) -> impl Iterator<Item = Need> {
+        let memory = self.base.memory_budget().map(|_| self.memory(node));
+        match self.added(node) {
+            Some(added) => Need::list(added.stated.workers, memory, &added.uses),
+            None => Need::list(self.base.workers(node), memory, self.base.uses(node)),
+        }
     }
 
     pub fn dependencies(&self, node: JobId) -> Neighbours<'_> {
@@ -77,25 +112,50 @@ impl LiveGraph {
         join(known, &self.dependents, node)
     }
 
-    /// The new job, and the cost to expect of it: the one given, else the mean so far.
-    pub fn add_job(
-        &mut self,
-        name: &str,
-        cost: Option<Micros>,
-        pool: Option<PoolId>,
-    ) -> Result<(JobId, Micros), GraphError> {
-        if self.find(name).is_some() {
-            return Err(GraphError::DuplicateJob(name.to_owned()));
+    pub fn add_job(&mut self, stated: NewJob) -> Result<JobId, Error> {
+        let name = &stated.name;
+        if name.is_empty() {
+            return Err(GraphError::EmptyName.into());
+        } else if self.find(name).is_some() {
+            return Err(GraphError::DuplicateJob(name.clone()).into());
         }
-        let count = (self.base.job_count() + self.added.len()) as u64;
-        let mean = self.total_work.0.checked_div(count).filter(|&mean| mean > 0);
-        let expected = cost.or(mean.map(Micros)).unwrap_or(Micros::MILLISECOND);
-        if self.total_work + expected > Micros::MAX {
-            return Err(GraphError::TooMuchWork(name.to_owned()));
+        let uses = self.find_places(&stated)?;
+        let kind = kind_of(&stated);
+        let cost = stated.cost.unwrap_or_else(|| self.estimator().cost(kind));
+        if self.total_work + cost > Micros::MAX {
+            return Err(GraphError::TooMuchWork(name.clone()).into());
         }
-        self.total_work += expected;
-        self.added.push((cost, pool));
-        Ok((JobId(self.base.node_count() as u32 + self.names.intern(name).0), expected))
+        let may_be_estimated =
+            cost > Micros::ZERO && (self.base.has_memory() || self.base.memory_budget().is_some());
+        let memory =
+            stated.memory.or_else(|| may_be_estimated.then(|| self.estimator().memory(kind))?);
+        if let Some(estimator) = &mut self.estimator {
+            estimator.learn(kind, stated.cost, stated.memory);
+        }
+        self.total_work += cost;
+        let id = JobId(self.base.node_count() as u32 + self.names.intern(name).0);
+        self.added.push(Added { stated, cost, memory: memory.unwrap_or_default(), uses });
+        Ok(id)
+    }
+
+    fn find_places(&self, job: &NewJob) -> Result<Vec<PoolUse>, Error> {
+        let mut uses = Vec::new();
+        for (name, &places) in &job.places {
+            let pool = self.base.find_pool(name).ok_or_else(|| Error::UnknownPool(name.clone()))?;
+            uses.push(PoolUse { pool, places }.check(&job.name, &self.base.pools()[pool.index()])?);
+        }
+        uses.sort_unstable_by_key(|held| held.pool);
+        Ok(uses)
+    }
+
+    fn estimator(&mut self) -> &Estimator {
+        self.estimator.get_or_insert_with(|| {
+            let mut estimator = self.base.estimator();
+            for Added { stated, .. } in &self.added {
+                estimator.learn(kind_of(stated), stated.cost, stated.memory);
+            }
+            estimator
+        })
     }
 
     pub fn add_dependency(&mut self, job: JobId, dependency: JobId) {
@@ -109,11 +169,21 @@ impl LiveGraph {
         costs: impl Iterator<Item = (JobId, Micros)>,
     ) -> Result<Graph, GraphError> {
         let mut builder = self.base.to_builder();
-        for (index, &(cost, pool)) in self.added.iter().enumerate() {
-            let job = builder.job(self.names.get(index), cost)?;
-            if let Some(pool) = pool {
-                builder.set_pool(job, pool);
+        for Added { stated, uses, .. } in &self.added {
+            let job = builder.job(&stated.name, stated.cost)?;
+            builder.set_workers(job, stated.workers);
+            if let Some(kind) = &stated.kind {
+                builder.set_kind(job, kind);
             }
+            if let Some(memory) = stated.memory {
+                builder.set_memory(job, memory);
+            }
+            for held in uses {
+                builder.set_places(job, held.pool, held.places);
+            }
+        }
+        for (&job, &memory) in &self.rebooked {
+            builder.set_memory(job, memory);
         }
         for (&job, dependencies) in &self.dependencies {
             dependencies.iter().for_each(|&dependency| builder.depend(job, dependency));
@@ -121,6 +191,10 @@ impl LiveGraph {
         costs.for_each(|(job, cost)| builder.set_cost(job, cost));
         builder.build()
     }
+}
+
+fn kind_of(job: &NewJob) -> &str {
+    job.kind.as_deref().unwrap_or_else(|| extension(&job.name))
 }
 
 fn join<'g>(known: &'g [JobId], added: &'g Edges, node: JobId) -> Neighbours<'g> {

@@ -25,12 +25,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod clock;
 mod discover;
 mod error;
 mod live;
-mod outlook;
+mod new_job;
 mod priority;
-mod ready;
+mod remaining;
 mod report;
 mod state;
 #[cfg(test)]
@@ -42,21 +43,24 @@ use std::sync::Arc;
 pub use discover::Discovery;
 pub use error::Error;
 use live::LiveGraph;
-use outlook::Outlook;
+pub use new_job::NewJob;
 use priority::{Order, Upkeep};
-use ready::Ready;
+use remaining::Workload;
 pub use state::State;
 use state::{Job, Tally};
 
-use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::{Priority, Schedule, verify};
+use crate::graph::{Bytes, Graph, JobId, Micros};
+use crate::schedule::{
+    Demands, Need, Priority, Rank, ReadyQueue, Resource, Resources, Schedule, verify,
+};
 use crate::solve::Solver;
 
 /// How closely a [`Dispatcher`] keeps to its plan.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mode {
-    /// No worker idles while a job is ready. Best when costs are estimates.
+    /// A worker idles only while no ready job fits, or to keep room for a better job that needs
+    /// more. Best when costs are estimates.
     #[default]
     Greedy,
     /// Jobs start in the plan's order, so a worker idles where the plan keeps it for a job that
@@ -64,7 +68,11 @@ pub enum Mode {
     Strict,
 }
 
-/// Hands out the jobs of one build, best first, within its dependencies, pools and workers.
+/// Hands out the jobs of one build, best first, within its dependencies, workers, pools and the
+/// graph's memory budget.
+///
+/// When the best ready job does not fit, room is kept for it, so small jobs never starve a large
+/// one. A job that can never fit is handed out when nothing runs, and runs alone.
 ///
 /// It starts from a plan. Once that no longer describes the build (after a failure, a discovery,
 /// a new worker count, or a waiting job reported up to date), it goes on greedily in either
@@ -77,11 +85,16 @@ pub struct Dispatcher {
     jobs: Vec<Job>,
     tally: Tally,
     workers: NonZeroUsize,
-    ready: Ready,
-    running: Vec<JobId>,
+    queue: ReadyQueue,
     order: Order,
     upkeep: Upkeep,
-    outlook: Outlook,
+    workload: Workload,
+    /// The latest time at which a job started or ended.
+    latest: Micros,
+    /// How many nodes have finished.
+    finishes: u32,
+    /// Whether a finished job has learned of a dependency that had not finished.
+    has_late_dependency: bool,
     /// Spare room for walks, so that a decision does not allocate it.
     stack: Vec<JobId>,
 }
@@ -117,32 +130,40 @@ impl Dispatcher {
         Ok(Self::start(graph, schedule.workers(), order))
     }
 
-    fn start(graph: Arc<Graph>, workers: NonZeroUsize, (order, ranks): (Order, Vec<u64>)) -> Self {
-        let is_strict = matches!(order, Order::Strict(_));
+    fn start(graph: Arc<Graph>, workers: NonZeroUsize, (order, ranks): (Order, Vec<Rank>)) -> Self {
         let tails = graph.tails(graph.costs());
-        let job = |node: JobId| {
-            let cost = graph.cost(node);
-            // A plan gives a job of cost 0 no place in its pool, so to wait for one would lag it.
-            let pool = graph.pool(node).filter(|_| !is_strict || cost > Micros::ZERO);
-            Job {
-                tail: tails[node.index()],
-                rank: ranks[node.index()].min(u64::MAX - 1),
-                waiting: graph.dependencies(node).len() as u32,
-                passive: graph.is_barrier(node),
-                ..Job::new(cost, pool)
-            }
+        let job = |node: JobId| Job {
+            tail: tails[node.index()],
+            rank: ranks[node.index()],
+            waiting: graph.dependencies(node).len() as u32,
+            passive: graph.is_barrier(node),
+            ..Job::new(graph.cost(node))
         };
         let jobs: Vec<Job> = graph.nodes().map(job).collect();
+        let live = LiveGraph::new(Arc::clone(&graph));
+        let mut demands = Demands::default();
+        for node in graph.nodes() {
+            // The host needs a worker to run a job of cost 0. But a plan gives such a job nothing,
+            // so to wait for anything more would lag a strict one.
+            if matches!(order, Order::Strict(_)) && graph.cost(node) == Micros::ZERO {
+                demands.push(Need::list(NonZeroUsize::MIN, None, &[]));
+            } else {
+                demands.push(live.demand(node));
+            }
+        }
+        let queue = ReadyQueue::new(Resources::of(&graph, workers), demands);
         let mut dispatcher = Self {
             tally: Tally::new(graph.job_count()),
             workers,
-            ready: Ready::new(graph.pools()),
-            running: Vec::new(),
             order,
             upkeep: Upkeep::new(&graph),
-            outlook: Outlook::new(graph.pools().len(), &jobs),
+            workload: Workload::new(&queue, &jobs),
+            latest: Micros::ZERO,
+            finishes: 0,
+            has_late_dependency: false,
             stack: graph.nodes().filter(|node| jobs[node.index()].waiting == 0).collect(),
-            graph: LiveGraph::new(graph),
+            graph: live,
+            queue,
             jobs,
         };
         dispatcher.release_stacked();
@@ -155,25 +176,85 @@ impl Dispatcher {
     /// must be reported first. Call it until then after every report, to fill all free workers.
     #[must_use = "the job counts as running, so the host must run and report it"]
     pub fn next_job(&mut self, now: impl Into<Micros>) -> Option<JobId> {
-        if self.running.len() >= self.workers.get() {
+        let now = now.into();
+        let job = self.peek(now)?;
+        self.begin(job, now);
+        Some(job)
+    }
+
+    /// What [`next_job`](Self::next_job) would hand out.
+    pub(crate) fn peek(&mut self, now: Micros) -> Option<JobId> {
+        if self.count(State::Running) >= self.workers.get() {
             return None;
         }
         self.refresh_priorities();
-        let job = self.ready.best()?;
-        if !self.order.allows(job, &self.jobs) {
-            return None;
-        }
-        self.jobs[job.index()].started = now.into();
-        self.enter(job, State::Running);
-        Some(job)
+        let job = JobId(self.queue.pick(now.0, |node| self.jobs[node].cost.0)? as u32);
+        self.order.allows(job, &self.jobs).then_some(job)
+    }
+
+    /// Starts the best of these ready jobs that lacks nothing but, perhaps, a worker.
+    pub(crate) fn next_job_among(&mut self, now: Micros, jobs: &[JobId]) -> Option<JobId> {
+        self.refresh_priorities();
+        let fits = |job: &JobId| {
+            let mut needs = self.queue.demands.of(job.index()).iter();
+            let is_met = |&need: &Need| {
+                need.resource == Resource::WORKERS || self.queue.free().fits(&[need])
+            };
+            self.state(*job) == State::Ready
+                && (self.count(State::Running) == 0 || needs.all(is_met))
+        };
+        let job = jobs
+            .iter()
+            .copied()
+            .filter(fits)
+            .min_by_key(|&job| (self.jobs[job.index()].key(), job))?;
+        self.start_anyway(job, now).ok().map(|()| job)
+    }
+
+    /// Counts a ready job as running although it was not handed out, whatever the limits.
+    ///
+    /// This is for a host that cannot always make a job wait. Nothing else is handed out until
+    /// the running jobs are within the limits again.
+    pub fn start_anyway(&mut self, job: JobId, now: impl Into<Micros>) -> Result<(), Error> {
+        self.require(job, &[State::Ready])?;
+        self.leave_plan();
+        self.begin(job, now.into());
+        Ok(())
     }
 
     /// Changes how many jobs may run at once. Jobs beyond a lower limit run on to their end.
     pub fn set_workers(&mut self, workers: NonZeroUsize) {
         if workers != self.workers {
+            let fewer = workers.min(self.workers);
             self.workers = workers;
+            self.queue.set_capacity(Resource::WORKERS, workers.get() as u64);
             self.leave_plan();
+            if self.workload.has_job_wider_than(fewer) {
+                self.workload = Workload::new(&self.queue, &self.jobs);
+            }
         }
+    }
+
+    /// Books a job that is not running at this peak, for this build and for
+    /// [the next](Self::to_graph). Use it before a [retry](Self::retry) of a job that ran out of
+    /// memory, or to keep what a finished job was measured at.
+    pub fn set_memory(&mut self, job: JobId, memory: Bytes) -> Result<(), Error> {
+        self.require_known(job)?;
+        let Job { state, passive, .. } = self.jobs[job.index()];
+        if self.graph.is_barrier(job) {
+            return Err(Error::Barrier(self.name(job).to_owned()));
+        } else if state == State::Running {
+            return Err(self.wrong_state(job));
+        }
+        self.graph.set_memory(job, memory);
+        if !passive && state != State::Finished {
+            self.leave_plan();
+            // The queue and the totals know a pending job by its demand, so it leaves them first.
+            self.enter(job, State::Blocked);
+            self.queue.demands.replace(job.index(), self.graph.demand(job));
+            self.enter(job, state);
+        }
+        Ok(())
     }
 
     /// How many jobs may run at once.
@@ -183,7 +264,7 @@ impl Dispatcher {
 
     /// Whether nothing runs and nothing more can. Adding a job takes the build up again.
     pub fn is_done(&self) -> bool {
-        self.running.is_empty() && self.ready.best().is_none()
+        self.count(State::Running) == 0 && self.count(State::Ready) == 0
     }
 
     /// Whether the plan still describes the build, and so still sets the order.
@@ -194,6 +275,27 @@ impl Dispatcher {
     /// The job or barrier of this name, discovered ones included.
     pub fn find(&self, name: &str) -> Option<JobId> {
         self.graph.find(name)
+    }
+
+    /// What a job is expected to cost: its stated figure, or the estimate from its kind. Panics on
+    /// an id from another, larger graph.
+    pub fn cost(&self, job: JobId) -> Micros {
+        self.graph.cost(job)
+    }
+
+    /// The memory that a job is booked at. Panics on an id from another, larger graph.
+    pub fn memory(&self, job: JobId) -> Bytes {
+        self.graph.memory(job)
+    }
+
+    /// The jobs and barriers that a job waits for, discovered ones included, in order of id.
+    pub fn dependencies(&self, job: JobId) -> Vec<JobId> {
+        distinct(self.graph.dependencies(job))
+    }
+
+    /// The jobs and barriers that wait for a job, discovered ones included, in order of id.
+    pub fn dependents(&self, job: JobId) -> Vec<JobId> {
+        distinct(self.graph.dependents(job))
     }
 
     /// A job's name. Panics on an id from another, larger graph.
@@ -233,8 +335,16 @@ impl Dispatcher {
     }
 }
 
+fn distinct(nodes: impl Iterator<Item = JobId>) -> Vec<JobId> {
+    let mut nodes: Vec<JobId> = nodes.collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    nodes
+}
+
 /// The search for a host that set no limits of its own, and is waiting to start its build.
 pub(crate) fn brief_search(workers: NonZeroUsize) -> Solver {
+    /// A few hundredths of a second, after which the search seldom gains more than noise.
     const ITERATIONS: u64 = 200_000;
     Solver::new(workers).threads(NonZeroUsize::MIN).max_iterations(ITERATIONS)
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Dispatcher, Job, Mode, State};
 use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::{Priority, Schedule, Simulator, steadiest};
+use crate::schedule::{Priority, Rank, Schedule, Simulator, rank_of_tail, steadiest};
 
 /// Where ranks come from.
 #[derive(Clone, Debug)]
@@ -14,7 +14,7 @@ pub(super) enum Order {
     /// That needs no clock: if every earlier job started on time, then at a job's planned start
     /// its dependencies have ended, and no more is running than the plan has beside it.
     Strict(Vec<JobId>),
-    /// From [`steady_ranks`].
+    /// From the plan or the longest path, whichever holds up better under noise.
     Steady,
     /// From each job's tail, kept up with the build.
     LongestPath,
@@ -22,9 +22,21 @@ pub(super) enum Order {
 
 impl Order {
     /// The order for a schedule, with each node's rank.
-    pub fn planned(graph: &Graph, schedule: &Schedule, mode: Mode) -> (Self, Vec<u64>) {
+    pub fn planned(graph: &Graph, schedule: &Schedule, mode: Mode) -> (Self, Vec<Rank>) {
         if mode == Mode::Greedy {
-            return (Self::Steady, steady_ranks(graph, schedule));
+            let ranks = match trials(graph) {
+                Some(trials) => {
+                    steadiest(
+                        &mut Simulator::new(graph),
+                        schedule.workers(),
+                        Some(schedule),
+                        trials,
+                    )
+                    .ranks
+                }
+                None => Priority::LongestPath.ranks(graph),
+            };
+            return (Self::Steady, ranks);
         }
         let timed = schedule.slots().iter().filter(|slot| slot.start < slot.end);
         (Self::Strict(timed.rev().map(|slot| slot.job).collect()), schedule.ranks(graph))
@@ -38,25 +50,17 @@ impl Order {
     }
 }
 
-fn steady_ranks(graph: &Graph, schedule: &Schedule) -> Vec<u64> {
-    let Some(trials) = trials(graph) else { return Priority::LongestPath.ranks(graph) };
-    steadiest(&mut Simulator::new(graph), schedule.workers(), Some(schedule), trials).ranks
-}
-
 /// How often to simulate each candidate; `None` if the graph is too large to compare any.
 pub(super) fn trials(graph: &Graph) -> Option<usize> {
-    /// Nodes and edges that the trials of one candidate may visit.
-    const EFFORT: usize = 400_000;
+    /// Nodes and edges that the trials of one candidate may visit: about 10 ms of work.
+    const VISITS: usize = 400_000;
+    /// With this many, the means are known far better than the costs are.
     const MOST: usize = 64;
-    let trials = EFFORT / (graph.node_count() + graph.dependency_count()).max(1);
+    let trials = VISITS / (graph.node_count() + graph.dependency_count()).max(1);
     (trials >= 2).then_some(trials.min(MOST))
 }
 
-pub(super) fn rank_of_tail(tail: Micros) -> u64 {
-    Micros::MAX.saturating_sub(tail).0
-}
-
-/// Rations the work of keeping tails right.
+/// Spreads out the work of keeping tails right.
 ///
 /// A change alters the tails of everything before it, which may be the whole graph each time. So
 /// each decision earns some steps, and changes wait while the steps are overdrawn. That keeps
@@ -68,6 +72,7 @@ pub(super) struct Upkeep {
 }
 
 impl Upkeep {
+    /// About what the decision itself costs, so that upkeep at most doubles it.
     const STEPS_A_DECISION: isize = 64;
     /// Enough that a build of some thousand jobs never has a change wait.
     const ADVANCE: isize = 10_000_000;
@@ -103,7 +108,7 @@ impl Dispatcher {
             if !job.is_due() {
                 continue;
             }
-            let mut after = Micros::ZERO;
+            let mut after = job.followed_by;
             for later in self.graph.dependents(node).map(|later| &self.jobs[later.index()]) {
                 self.upkeep.steps -= 1;
                 if later.is_due() {
@@ -112,10 +117,10 @@ impl Dispatcher {
             }
             if job.cost + after != job.tail {
                 self.set_tail(node, job.cost + after);
-                self.outlook.note_tail(node, &self.jobs[node.index()]);
+                self.workload.note_tail(node, &self.jobs[node.index()]);
             }
         }
-        self.outlook.tidy(self.jobs.len());
+        self.workload.tidy(self.jobs.len());
     }
 
     /// The touched nodes and the due ones before them, each after its dependencies.
@@ -146,10 +151,10 @@ impl Dispatcher {
 
     fn set_tail(&mut self, id: JobId, tail: Micros) {
         let job = &mut self.jobs[id.index()];
-        let old = std::mem::replace(job, Job { tail, rank: rank_of_tail(tail), ..*job });
+        (job.tail, job.rank) = (tail, rank_of_tail(tail));
         if job.state == State::Ready {
-            self.ready.remove(id, &old);
-            self.ready.insert(id, job);
+            self.queue.remove(id.index());
+            self.queue.push(id.index(), job.key());
         }
     }
 }

@@ -5,9 +5,12 @@ use crate::graph::{JobId, Micros};
 
 impl Dispatcher {
     /// Reports that a running job succeeded.
+    ///
+    /// If the clock ran backwards meanwhile, the job is not [measured](Self::measured), and a
+    /// warning is logged.
     pub fn finished(&mut self, job: JobId, now: impl Into<Micros>) -> Result<(), Error> {
         self.require(job, &[State::Running])?;
-        self.jobs[job.index()].stop_clock(now.into());
+        self.stop_clock(job, now.into());
         self.finish(job);
         self.release_stacked();
         Ok(())
@@ -18,11 +21,45 @@ impl Dispatcher {
     /// All others are still handed out, as under `make -k`. To stop early, stop asking.
     pub fn failed(&mut self, job: JobId, now: impl Into<Micros>) -> Result<Vec<JobId>, Error> {
         self.require(job, &[State::Running])?;
-        self.jobs[job.index()].stop_clock(now.into());
+        self.stop_clock(job, now.into());
         self.leave_plan();
         self.enter(job, State::Failed);
         self.stack.extend(self.graph.dependents(job));
         Ok(self.block_stacked())
+    }
+
+    /// Lets a failed job run again, and returns the jobs that this unblocks. Only the attempt that
+    /// succeeds is measured.
+    pub fn retry(&mut self, job: JobId) -> Result<Vec<JobId>, Error> {
+        self.require(job, &[State::Failed])?;
+        self.jobs[job.index()].spent = Some(Micros::ZERO);
+        self.enter(job, State::Waiting);
+        let mut revived = vec![job];
+        let mut next = 0;
+        while let Some(&node) = revived.get(next) {
+            next += 1;
+            self.upkeep.touch(node);
+            for later in self.dependents(node) {
+                if self.jobs[later.index()].state == State::Blocked {
+                    self.enter(later, State::Waiting);
+                    revived.push(later);
+                }
+            }
+        }
+        // Some of them are behind another failure too.
+        let is_lost =
+            |node: JobId| matches!(self.jobs[node.index()].state, State::Failed | State::Blocked);
+        self.stack
+            .extend(revived.iter().filter(|&&node| self.graph.dependencies(node).any(is_lost)));
+        self.block_stacked();
+        if self.jobs[job.index()].waiting == 0 {
+            self.enter(job, State::Ready);
+        }
+        revived.retain(|&node| {
+            node != job && !self.graph.is_barrier(node) && self.state(node) == State::Waiting
+        });
+        revived.sort_unstable();
+        Ok(revived)
     }
 
     /// Reports that a job has no need to run, before or after it was handed out.
@@ -48,7 +85,7 @@ impl Dispatcher {
         if node.index() < self.jobs.len() { Ok(()) } else { Err(Error::UnknownJob(node)) }
     }
 
-    fn require(&self, job: JobId, states: &[State]) -> Result<(), Error> {
+    pub(super) fn require(&self, job: JobId, states: &[State]) -> Result<(), Error> {
         self.require_known(job)?;
         let Job { state, passive, .. } = self.jobs[job.index()];
         if !passive && states.contains(&state) {

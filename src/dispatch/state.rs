@@ -1,7 +1,8 @@
 //! Where each job stands, and the one place where that changes.
 
 use super::Dispatcher;
-use crate::graph::{JobId, Micros, PoolId};
+use crate::graph::{JobId, Micros};
+use crate::schedule::Rank;
 
 /// Where a job stands in a [`Dispatcher`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -9,7 +10,7 @@ use crate::graph::{JobId, Micros, PoolId};
 pub enum State {
     /// A dependency has not finished.
     Waiting,
-    /// It lacks only a worker, a place in its pool, or its turn in a strict plan.
+    /// It lacks only workers, memory, a place in a pool, or its turn in a strict plan.
     Ready,
     /// It was handed out and not yet reported.
     Running,
@@ -67,17 +68,18 @@ pub(super) struct Job {
     pub cost: Micros,
     /// The longest path of work still due from its start on.
     pub tail: Micros,
-    /// Its place among ready jobs, lowest first.
-    pub rank: u64,
+    /// What its host knows to come after it, beyond the graph.
+    pub followed_by: Micros,
+    pub rank: Rank,
     /// When it was last handed out.
     pub started: Micros,
-    /// How long it has held a worker, not counting a turn under way.
-    pub spent: Micros,
-    pub pool: Option<PoolId>,
+    /// How long it has held a worker, not counting a turn under way. `None` if the clock failed.
+    pub spent: Option<Micros>,
     /// How many dependencies have not finished.
     pub waiting: u32,
-    /// Its position in `Dispatcher::running`, while it is there.
-    pub seat: u32,
+    /// How many nodes had finished when it was last handed out, and when it finished itself.
+    pub finishes_at_start: u32,
+    pub finishes_at_end: u32,
     /// Never `UpToDate`: see `passive`.
     pub state: State,
     /// A barrier or an up-to-date job: it finishes by itself once its dependencies have.
@@ -85,16 +87,17 @@ pub(super) struct Job {
 }
 
 impl Job {
-    pub fn new(cost: Micros, pool: Option<PoolId>) -> Self {
+    pub fn new(cost: Micros) -> Self {
         Self {
             cost,
             tail: cost,
+            followed_by: Micros::ZERO,
             rank: 0,
             started: Micros::ZERO,
-            spent: Micros::ZERO,
-            pool,
+            spent: Some(Micros::ZERO),
             waiting: 0,
-            seat: 0,
+            finishes_at_start: 0,
+            finishes_at_end: 0,
             state: State::Waiting,
             passive: false,
         }
@@ -110,20 +113,21 @@ impl Job {
         self.is_pending() || self.state == State::Running
     }
 
-    /// Ends its turn on a worker.
-    pub fn stop_clock(&mut self, now: Micros) {
-        self.spent += now.saturating_sub(self.started);
+    pub fn expected_end(&self) -> u64 {
+        (self.started + self.cost).0
     }
 
     pub fn measured(&self) -> Option<Micros> {
         // A coarse clock must not turn a job into one of cost 0, which plans give no worker.
         let least = self.cost.min(Micros(1));
-        (self.state == State::Finished && !self.passive).then(|| self.spent.max(least))
+        self.spent
+            .filter(|_| self.state == State::Finished && !self.passive)
+            .map(|spent| spent.max(least))
     }
 
     /// Its place among ready jobs. One of cost 0 goes first, since it delays no other.
-    pub fn key(&self) -> u64 {
-        if self.cost == Micros::ZERO { 0 } else { self.rank + 1 }
+    pub fn key(&self) -> Rank {
+        if self.cost == Micros::ZERO { 0 } else { self.rank.saturating_add(1) }
     }
 }
 
@@ -151,7 +155,7 @@ impl Tally {
 }
 
 impl Dispatcher {
-    /// Moves a node to another state, and keeps the queues, the pools and the totals in step.
+    /// Moves a node to another state, and keeps the queue and the totals in step.
     pub(super) fn enter(&mut self, id: JobId, state: State) {
         let old = self.jobs[id.index()];
         self.jobs[id.index()].state = state;
@@ -159,25 +163,12 @@ impl Dispatcher {
             return;
         }
         self.tally.shift(old.state, state);
-        self.outlook.track(id, &old, &self.jobs[id.index()]);
-        match old.state {
-            State::Ready => self.ready.remove(id, &old),
-            State::Running => {
-                self.ready.free_place(old.pool);
-                self.running.swap_remove(old.seat as usize);
-                if let Some(moved) = self.running.get(old.seat as usize) {
-                    self.jobs[moved.index()].seat = old.seat;
-                }
-            }
-            _ => {}
-        }
-        match state {
-            State::Ready => self.ready.insert(id, &old),
-            State::Running => {
-                self.ready.take_place(old.pool);
-                self.jobs[id.index()].seat = self.running.len() as u32;
-                self.running.push(id);
-            }
+        self.workload.track(&self.queue, id, &old, &self.jobs[id.index()]);
+        match (old.state, state) {
+            (State::Ready, State::Running) => self.queue.start(id.index(), old.expected_end()),
+            (State::Ready, _) => self.queue.remove(id.index()),
+            (State::Running, _) => self.queue.finish(id.index(), old.expected_end()),
+            (_, State::Ready) => self.queue.push(id.index(), old.key()),
             _ => {}
         }
     }
@@ -196,10 +187,13 @@ impl Dispatcher {
     /// Finishes a node, and stacks those that waited only for it.
     pub(super) fn finish(&mut self, node: JobId) {
         self.enter(node, State::Finished);
+        self.finishes += 1;
+        self.jobs[node.index()].finishes_at_end = self.finishes;
         for later in self.graph.dependents(node) {
             let job = &mut self.jobs[later.index()];
             job.waiting -= 1;
-            if job.waiting == 0 {
+            // A job that learned of this dependency after its own end is not waiting for it.
+            if job.waiting == 0 && job.state == State::Waiting {
                 self.stack.push(later);
             }
         }

@@ -1,6 +1,9 @@
 //! Assembles a graph and checks that it can be scheduled.
 
+use std::hash::{Hash, Hasher};
 use std::num::{NonZeroU32, NonZeroUsize};
+
+use rustc_hash::FxHasher;
 
 use super::{
     Adjacency, Bytes, Graph, JobId, Micros, Nodes, Pool, PoolId, PoolUse, Role, Source, Traits,
@@ -251,10 +254,12 @@ impl GraphBuilder {
             order: Vec::new(),
             job_count: nodes.traits.iter().filter(|traits| traits.role != Role::Barrier).count(),
             total_work,
+            fingerprint: 0,
             has_memory: nodes.traits.iter().any(|traits| traits.memory_source == Source::Stated),
             nodes,
         };
         graph.order = sort_topologically(&graph)?;
+        graph.fingerprint = fingerprint(&graph);
         Ok(graph)
     }
 }
@@ -266,6 +271,17 @@ impl Graph {
         let edges = self.nodes().flat_map(edges).collect();
         GraphBuilder { nodes: self.nodes.clone(), edges, foreign: None }
     }
+}
+
+fn fingerprint(graph: &Graph) -> u64 {
+    let mut hasher = FxHasher::default();
+    graph.pools().hash(&mut hasher);
+    for node in graph.nodes() {
+        (graph.name(node), graph.is_barrier(node), graph.cost(node)).hash(&mut hasher);
+        (graph.workers(node), graph.memory(node), graph.uses(node)).hash(&mut hasher);
+        graph.dependencies(node).hash(&mut hasher);
+    }
+    hasher.finish()
 }
 
 fn sort_topologically(graph: &Graph) -> Result<Vec<JobId>, GraphError> {

@@ -13,6 +13,7 @@ use std::num::{NonZeroU32, NonZeroUsize};
 
 pub(crate) use adjacency::Adjacency;
 pub use builder::{GraphBuilder, GraphError};
+pub(crate) use estimate::{Estimator, extension};
 pub(crate) use names::Names;
 pub use size::{Bytes, ParseSizeError};
 pub use time::{Micros, ParseTimeError};
@@ -52,7 +53,7 @@ impl PoolId {
 }
 
 /// A limit on how many of some jobs run at once, as in ninja.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Pool {
     /// Its name.
@@ -62,7 +63,7 @@ pub struct Pool {
 }
 
 /// The places that a job holds in one pool while it runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct PoolUse {
     /// The pool.
@@ -141,6 +142,8 @@ pub struct Graph {
     job_count: usize,
     total_work: Micros,
     has_memory: bool,
+    /// A hash of all but the kinds and the budget.
+    fingerprint: u64,
 }
 
 impl Graph {
@@ -294,6 +297,16 @@ impl Graph {
     /// The sum of all costs.
     pub fn total_work(&self) -> Micros {
         self.total_work
+    }
+
+    /// Differs between two graphs unless a plan of one is a plan of the other.
+    pub(crate) fn fingerprint(&self) -> (u64, Option<Bytes>) {
+        (self.fingerprint, self.memory_budget())
+    }
+
+    /// Estimates further jobs as this graph's own were.
+    pub(crate) fn estimator(&self) -> Estimator {
+        Estimator::of(&self.nodes)
     }
 
     /// Every node's cost, by index.

@@ -116,7 +116,7 @@ impl SavedPlan {
         }
         faults.extend(verify_with_workers(graph, self.0.workers, &slots, Some(&lists)));
         if faults.is_empty() {
-            Ok(Schedule::new(self.0.workers, slots, lists))
+            Ok(Schedule::new(graph, self.0.workers, slots, lists))
         } else {
             Err(faults)
         }

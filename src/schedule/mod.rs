@@ -7,6 +7,7 @@
 pub(crate) mod chaining;
 mod choose;
 mod list;
+mod order;
 mod priority;
 mod ready;
 mod resources;

@@ -112,6 +112,10 @@ impl ReadyQueue {
         &self.capacity
     }
 
+    pub(crate) fn free(&self) -> &Resources {
+        &self.free
+    }
+
     /// Changes how much there is of a resource. Jobs beyond a lower limit run on.
     pub(crate) fn set_capacity(&mut self, resource: Resource, amount: u64) {
         self.free.take(&[Need { resource, amount: self.capacity.get(resource) }]);
@@ -177,10 +181,10 @@ impl ReadyQueue {
 
             if let Some(place) = only_place(demand).filter(|&place| !self.free.fits(&[place])) {
                 // It needs no reservation, since the next free place of its pool is offered to it.
+                let entry = self.reissue(entry);
                 self.parked[place.resource.index()].push(entry);
-                match contender {
-                    Some((_, class)) => self.advance(class),
-                    None => _ = self.open.pop(&self.tickets),
+                if let Some((_, class)) = contender {
+                    self.advance(class);
                 }
                 continue;
             }
@@ -191,7 +195,7 @@ impl ReadyQueue {
                 self.reserve(node);
             }
             if contender.is_none() {
-                self.open.pop(&self.tickets);
+                let entry = self.reissue(entry);
                 self.deferred.entry(size_class(lacking)).or_default().push(entry);
             }
         }
@@ -209,11 +213,16 @@ impl ReadyQueue {
         self.contenders.sort_unstable_by_key(|&(entry, _)| Reverse(entry));
     }
 
-    /// Drops the best job of a class, and lets the next one contend in its place.
+    /// Takes a job out of its heap, and returns its entry for another.
+    fn reissue(&mut self, entry: Entry) -> Entry {
+        let ticket = entry.ticket.wrapping_add(1);
+        self.tickets[entry.node as usize] = ticket;
+        Entry { ticket, ..entry }
+    }
+
+    /// After a contender has left its class, lets the next one contend in its place.
     fn advance(&mut self, class: SizeClass) {
-        let heap = self.deferred.entry(class).or_default();
-        heap.pop(&self.tickets);
-        if let Some(next) = heap.best(&self.tickets) {
+        if let Some(next) = self.deferred.entry(class).or_default().best(&self.tickets) {
             let at = self.contenders.partition_point(|&(other, _)| other > next);
             self.contenders.insert(at, (next, class));
         }

@@ -41,13 +41,19 @@ pub struct Schedule {
     slots: Vec<Slot>,
     worker_lists: WorkerLists,
     makespan: Micros,
+    graph: (u64, Option<Bytes>),
 }
 
 impl Schedule {
     /// Takes slots that have been verified.
-    pub(crate) fn new(workers: NonZeroUsize, slots: Vec<Slot>, worker_lists: WorkerLists) -> Self {
+    pub(crate) fn new(
+        graph: &Graph,
+        workers: NonZeroUsize,
+        slots: Vec<Slot>,
+        worker_lists: WorkerLists,
+    ) -> Self {
         let makespan = slots.iter().map(|slot| slot.end).max().unwrap_or_default();
-        Self { workers, slots, worker_lists, makespan }
+        Self { workers, slots, worker_lists, makespan, graph: graph.fingerprint() }
     }
 
     /// Orders the jobs and gives each the lowest free workers. `starts` has a feasible time for
@@ -77,7 +83,12 @@ impl Schedule {
             }
             slots.push(Slot::new(job, worker, start, end));
         }
-        Self::new(workers, slots, worker_lists)
+        Self::new(graph, workers, slots, worker_lists)
+    }
+
+    /// Whether it was made for this graph, or for one with the same jobs, figures and limits.
+    pub fn is_for(&self, graph: &Graph) -> bool {
+        self.graph == graph.fingerprint()
     }
 
     /// How many workers it may use.
