@@ -31,8 +31,8 @@ enum Format {
 pub fn run(args: Args) -> Outcome {
     let build = args.input.load()?;
     args.output.write(|out| match args.output.format(args.format) {
-        Format::Toml => write::graph_toml(out, &build.graph, build.workers),
-        Format::Dot => write::graph_dot(out, &build.graph, build.workers),
+        Format::Toml => write::build_toml(out, &build),
+        Format::Dot => write::build_dot(out, &build),
     })?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,9 +1,11 @@
 //! The arguments of every command that reads a build.
 
 use std::io::{self, IsTerminal};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use buildspan::read::{Build, Format, Reader};
+use buildspan::{Bytes, Graph};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
 
@@ -29,6 +31,10 @@ pub struct InputArgs {
     /// graph, or BitBake's buildstats (repeatable, later wins)
     #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath, help_heading = HEADING)]
     costs: Vec<PathBuf>,
+
+    /// The most memory that running jobs may hold together, such as 16GiB [default: the manifest's]
+    #[arg(long, value_name = "SIZE", value_parser = parse_budget, help_heading = HEADING)]
+    memory: Option<Bytes>,
 
     /// Keep only what this job needs (repeatable)
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
@@ -73,8 +79,36 @@ impl InputArgs {
         let mut reader = Reader::new().strict(self.strict);
         reader = self.input_format.into_iter().fold(reader, Reader::format);
         reader = self.encoding.iter().fold(reader, Reader::encoding);
+        reader = self.memory.into_iter().fold(reader, Reader::memory);
         reader = self.costs.iter().fold(reader, Reader::costs);
         reader = self.target.iter().fold(reader, Reader::target);
         if self.reverse || self.no_reverse { reader.reverse(self.reverse) } else { reader }
+    }
+}
+
+fn parse_budget(text: &str) -> Result<Bytes, String> {
+    match text.parse() {
+        Ok(Bytes::ZERO) => Err("a budget must be more than 0".to_owned()),
+        parsed => parsed.map_err(|cause| cause.to_string()),
+    }
+}
+
+/// Warns of each job that can never fit on this many workers, and so runs with nothing beside it.
+pub fn warn_of_jobs_that_run_alone(graph: &Graph, workers: NonZeroUsize) {
+    /// A budget that is far too small must not bury the plan under its warnings.
+    const NAMED: usize = 20;
+    let mut alone = graph.jobs().filter(|&job| graph.runs_alone(job, workers));
+    for job in alone.by_ref().take(NAMED) {
+        let need = match graph.memory_budget().filter(|&budget| graph.memory(job) > budget) {
+            Some(budget) => {
+                let about = if graph.is_memory_estimated(job) { "an estimated " } else { "" };
+                format!("{about}{} of memory and the budget is {budget}", graph.memory(job))
+            }
+            None => format!("{} workers and -j is {workers}", graph.workers(job)),
+        };
+        diagnostic::warning(format!("{:?} needs {need}, so it runs alone", graph.name(job)));
+    }
+    if let more @ 1.. = alone.count() {
+        diagnostic::warning(format!("{more} more job(s) can never fit, and run alone"));
     }
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use buildspan::read::Build;
 use buildspan::{Plan, write};
 
-use super::input::InputArgs;
+use super::input::{InputArgs, warn_of_jobs_that_run_alone};
 use super::output::OutputArgs;
 use super::search::SearchArgs;
 use super::{Failure, Outcome};
@@ -36,6 +36,7 @@ impl Planning {
         self.output.check()?;
         let build = self.input.load()?;
         let plan = self.search.solve(&build.graph, build.workers, started);
+        warn_of_jobs_that_run_alone(&build.graph, plan.schedule().workers());
         Ok((build, plan))
     }
 }

@@ -1,15 +1,22 @@
 //! Costs: one as people spell it, and a file's worth.
 
 use std::fmt::Display;
+use std::num::NonZeroUsize;
 
 use super::Error;
-use crate::Micros;
+use crate::{Bytes, Micros};
 
 /// What a file of costs holds.
 #[derive(Debug, Default)]
 pub(crate) struct Costs {
     /// Names or aliases of jobs. Where several name one job, the last wins.
     pub(crate) entries: Vec<(String, Micros)>,
+    /// Peak memory, named likewise.
+    pub(crate) memory: Vec<(String, Bytes)>,
+    /// How many workers a job takes, named likewise.
+    pub(crate) workers: Vec<(String, NonZeroUsize)>,
+    /// Whether a build tool wrote it, so that it must be about this very build.
+    pub(crate) is_log: bool,
     /// `(name, start, end)` in one real run, if the file holds one that can be told apart.
     pub(crate) measured: Vec<(String, Micros, Micros)>,
     /// Whether some of the costs look like cache hits.

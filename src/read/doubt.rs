@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::Error;
+
 /// A reason why what is true of the graph may not be true of the real build.
 ///
 /// `Display` gives a whole sentence, without its full stop.
@@ -21,6 +23,21 @@ pub enum Doubt {
 }
 
 impl Doubt {
+    const ALL: [Self; 5] = [
+        Self::NoEdges,
+        Self::PartialEdges,
+        Self::InferredEdges,
+        Self::EstimatedCosts,
+        Self::CachedCosts,
+    ];
+
+    pub(super) fn from_key(key: &str) -> Result<Self, Error> {
+        Self::ALL.into_iter().find(|doubt| doubt.key() == key).ok_or_else(|| {
+            let help = format!("the doubts are {}", Self::ALL.map(Self::key).join(", "));
+            Error::new(format!("unknown doubt {key:?}")).with_help(help)
+        })
+    }
+
     /// Its name in JSON and in stored files, such as `partial_edges`.
     pub fn key(self) -> &'static str {
         match self {

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 
 use super::{Costs, Doubt, Error, Tool, limits};
-use crate::Micros;
 use crate::graph::Names;
+use crate::{Bytes, Micros};
 
 /// A job or barrier of a draft, numbered from 0 in the order they were added.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,7 +37,6 @@ impl Origin {
 pub(super) struct Entry {
     pub(super) cost: Option<Micros>,
     pub(super) is_barrier: bool,
-    pub(super) pool: Option<u32>,
     pub(super) kind: Option<u32>,
     pub(super) target: Option<u32>,
     pub(super) origin: Origin,
@@ -54,6 +53,13 @@ pub(crate) struct Draft {
     pub(super) target_names: Names,
     pub(super) pool_names: Names,
     pub(super) pool_depths: Vec<NonZeroUsize>,
+    /// For each pool, the job that last took places in it.
+    last_pool_users: Vec<Option<Node>>,
+    /// `(job, pool, places)`.
+    pub(super) places: Vec<(Node, u32, NonZeroUsize)>,
+    pub(super) memory: Vec<(Node, Bytes)>,
+    pub(super) job_workers: Vec<(Node, NonZeroUsize)>,
+    pub(super) memory_budget: Option<Bytes>,
     pub(super) alias_names: Names,
     /// `(alias, node)`. An alias may stand for several nodes.
     pub(super) aliases: Vec<(u32, Node)>,
@@ -150,6 +156,11 @@ impl Draft {
         (0..self.entries.len() as u32).map(Node)
     }
 
+    /// The nodes that are no barriers.
+    pub(super) fn jobs(&self) -> impl Iterator<Item = Node> + Clone {
+        self.nodes().filter(|node| !self.entries[node.index()].is_barrier)
+    }
+
     /// Makes `job` wait for `dependency`.
     pub(crate) fn depend(&mut self, job: Node, dependency: Node) -> Result<(), Error> {
         if self.edges.len() >= limits::DEPENDENCIES {
@@ -178,12 +189,39 @@ impl Draft {
         let (pool, is_new) = self.pool_names.intern(name);
         if is_new {
             self.pool_depths.push(depth);
+            self.last_pool_users.push(None);
         }
         pool
     }
 
-    pub(crate) fn set_pool(&mut self, job: Node, pool: u32) {
-        self.entries[job.index()].pool = Some(pool);
+    /// Gives a job places in a pool. One job's pools must be set one after another.
+    pub(crate) fn set_places(
+        &mut self,
+        job: Node,
+        pool: u32,
+        places: NonZeroUsize,
+    ) -> Result<(), Error> {
+        let (name, depth) = (self.pool_names.get(pool as usize), self.pool_depths[pool as usize]);
+        if places > depth {
+            let job = self.name(job);
+            let message =
+                format!("job {job:?} needs {places} places in pool {name:?}, which has {depth}");
+            return Err(Error::new(message));
+        }
+        if self.last_pool_users[pool as usize].replace(job) == Some(job) {
+            return Err(Error::new(format!("job {:?} names pool {name:?} twice", self.name(job))));
+        }
+        self.places.push((job, pool, places));
+        Ok(())
+    }
+
+    /// States a job's peak memory. The last figure for a job counts.
+    pub(crate) fn set_memory(&mut self, job: Node, memory: Bytes) {
+        self.memory.push((job, memory));
+    }
+
+    pub(crate) fn set_workers(&mut self, job: Node, workers: NonZeroUsize) {
+        self.job_workers.push((job, workers));
     }
 
     /// The draft as a file of costs for another graph. A barrier is a job that costs nothing.
@@ -193,8 +231,11 @@ impl Draft {
             let cost = if entry.is_barrier { Some(Micros::ZERO) } else { entry.cost };
             costs.entries.extend(cost.map(|cost| (self.name(node).to_owned(), cost)));
         }
+        let name = |job: Node| self.name(job).to_owned();
+        costs.memory = self.memory.iter().map(|&(job, size)| (name(job), size)).collect();
+        costs.workers = self.job_workers.iter().map(|&(job, count)| (name(job), count)).collect();
         for &(job, start, end) in &self.measured {
-            costs.measured.push((self.name(job).to_owned(), start, end));
+            costs.measured.push((name(job), start, end));
         }
         costs.has_cache_hits = self.doubts.contains(&Doubt::CachedCosts);
         costs

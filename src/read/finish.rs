@@ -6,7 +6,7 @@ use super::{
     Build, Doubt, Draft, Error, Format, Measured, Node, Origin, Reader, Undeclared, costs,
 };
 use crate::graph::Adjacency;
-use crate::{Graph, GraphBuilder, GraphError, JobId, PoolId};
+use crate::{Graph, GraphBuilder, GraphError, JobId, Micros, PoolId};
 
 pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Result<Build, Error> {
     if let (None, Some(tool)) = (options.reverse, draft.reversed_by) {
@@ -22,9 +22,11 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
     for path in &options.cost_files {
         costs::apply(path, options.encoding.as_deref(), &mut draft)?;
     }
+    draft.memory_budget = options.memory.or(draft.memory_budget);
     let wanted = wanted(&draft, &options.targets)?;
     report_missing_costs(&mut draft, &wanted, options.strict)?;
     let (graph, ids) = build(&mut draft, &wanted).map_err(|error| explain(&draft, error))?;
+    draft.warnings.extend(about_missing_memory(&graph));
     if graph.job_count() == 0 {
         draft.notes.push("the graph has no jobs".to_owned());
     }
@@ -96,7 +98,7 @@ fn find_targets(draft: &Draft, targets: &[String]) -> Result<Vec<Node>, Error> {
 }
 
 fn report_missing_costs(draft: &mut Draft, wanted: &[bool], strict: bool) -> Result<(), Error> {
-    let jobs = draft.nodes().filter(|n| wanted[n.index()] && !draft.entries[n.index()].is_barrier);
+    let jobs = draft.jobs().filter(|job| wanted[job.index()]);
     let mut missing = jobs.clone().filter(|job| draft.entries[job.index()].cost.is_none());
     let Some(first) = missing.next() else { return Ok(()) };
     let (count, total, name) = (missing.count() + 1, jobs.count(), draft.name(first));
@@ -117,6 +119,28 @@ fn report_missing_costs(draft: &mut Draft, wanted: &[bool], strict: bool) -> Res
     Ok(())
 }
 
+fn about_missing_memory(graph: &Graph) -> Option<String> {
+    if !graph.has_memory() {
+        let help = "builds through `buildspan ninja` or `buildspan make` measure it, \
+                    and --costs FILE adds it";
+        let budget = graph.memory_budget().filter(|_| graph.job_count() > 0)?;
+        return Some(format!(
+            "no job states its memory, so the budget of {budget} limits nothing; {help}"
+        ));
+    }
+    // A job that takes no time holds no memory either.
+    let is_guess = |&job: &JobId| graph.is_memory_estimated(job) && graph.cost(job) > Micros::ZERO;
+    let mut missing = graph.jobs().filter(is_guess);
+    let name = graph.name(missing.next()?);
+    let fact = match (missing.count() + 1, graph.job_count()) {
+        (1, total) => format!("1 job of {total} has no memory figure ({name:?})"),
+        (count, total) => {
+            format!("{count} jobs of {total} have no memory figure (the first is {name:?})")
+        }
+    };
+    Some(format!("{fact}, estimated as the median of similar jobs"))
+}
+
 /// The graph of the wanted nodes, and each node's id in it.
 fn build(draft: &mut Draft, wanted: &[bool]) -> Result<(Graph, Vec<Option<JobId>>), GraphError> {
     let mut builder = GraphBuilder::new();
@@ -128,13 +152,22 @@ fn build(draft: &mut Draft, wanted: &[bool]) -> Result<(Graph, Vec<Option<JobId>
         let (entry, name) = (&draft.entries[node.index()], draft.name(node));
         let id =
             if entry.is_barrier { builder.barrier(name) } else { builder.job(name, entry.cost) }?;
-        if let Some(pool) = entry.pool {
-            builder.set_pool(id, pools[pool as usize]);
-        }
         if let Some(kind) = entry.kind {
             builder.set_kind(id, draft.kinds.get(kind as usize));
         }
         ids[node.index()] = Some(id);
+    }
+    for &(job, pool, places) in &draft.places {
+        ids[job.index()].inspect(|&job| builder.set_places(job, pools[pool as usize], places));
+    }
+    for &(job, memory) in &draft.memory {
+        ids[job.index()].inspect(|&job| builder.set_memory(job, memory));
+    }
+    for &(job, workers) in &draft.job_workers {
+        ids[job.index()].inspect(|&job| builder.set_workers(job, workers));
+    }
+    if let Some(budget) = draft.memory_budget {
+        builder.set_memory_budget(budget);
     }
     for (job, dependency) in std::mem::take(&mut draft.edges) {
         if let (Some(job), Some(dependency)) = (ids[job.index()], ids[dependency.index()]) {

@@ -12,6 +12,8 @@ pub(crate) const IMPLIED_DEPENDENCIES: usize = 10_000_000;
 /// Bytes of attributes that DOT repeats by giving them to many nodes at once.
 #[cfg(feature = "dot")]
 pub(crate) const INHERITED_BYTES: usize = 256 << 20;
+/// Workers of one job. A plan lists each of them.
+pub(crate) const JOB_WORKERS: usize = 4_096;
 /// Levels of subgraphs, or of included files.
 pub(crate) const NESTING: usize = 1_000;
 /// Tokens that the toml crate is given at once.

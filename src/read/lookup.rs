@@ -50,6 +50,11 @@ impl<'a> Lookup<'a> {
         forms.iter().map(|form| self.exactly(form)).find(|it| !it.is_empty()).unwrap_or_default()
     }
 
+    pub(super) fn names_only_a_barrier(&self, name: &str) -> bool {
+        let found = self.nodes(name);
+        found.len() == 1 && found.iter().all(|node| self.draft.entries[node.index()].is_barrier)
+    }
+
     fn exactly(&self, name: &str) -> Found<'_> {
         let alias = self.draft.alias_names.find(name);
         let others = alias.map_or(&[][..], |alias| self.aliases.row(alias as usize));

@@ -18,6 +18,7 @@ mod dot;
 mod doubt;
 mod draft;
 mod error;
+mod figure;
 mod finish;
 mod format;
 mod go;
@@ -49,6 +50,8 @@ pub use plan::SavedPlan;
 pub(crate) use source::Source;
 pub use tool::Tool;
 
+use crate::Bytes;
+
 /// Reads a build in any [`Format`].
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -59,6 +62,7 @@ pub struct Reader {
     reverse: Option<bool>,
     targets: Vec<String>,
     strict: bool,
+    memory: Option<Bytes>,
 }
 
 impl Reader {
@@ -101,6 +105,12 @@ impl Reader {
     /// Refuses jobs without a cost rather than estimating it.
     pub fn strict(mut self, strict: bool) -> Self {
         self.strict = strict;
+        self
+    }
+
+    /// Limits the memory that the running jobs may hold together, whatever budget the input names.
+    pub fn memory(mut self, budget: Bytes) -> Self {
+        self.memory = Some(budget);
         self
     }
 

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::Error;
+
 /// The tool that runs a build. `Display` gives its name as its makers write it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -37,7 +39,40 @@ pub enum Tool {
 }
 
 impl Tool {
-    /// Its name as its makers write it. Stored files have it in lower case.
+    const ALL: [Self; 12] = [
+        Self::Ninja { log_version: None },
+        Self::Make,
+        Self::Cargo,
+        Self::Go,
+        Self::Turborepo,
+        Self::BitBake,
+        Self::Bazel,
+        Self::Buck2,
+        Self::Buildroot,
+        Self::CMake,
+        Self::Gradle,
+        Self::Terraform,
+    ];
+
+    /// Its name in stored files, such as `cargo` or `ninja-log-v7`.
+    pub(crate) fn key(self) -> String {
+        match self {
+            Self::Ninja { log_version: Some(version) } => format!("ninja-log-v{version}"),
+            other => other.name().to_lowercase(),
+        }
+    }
+
+    pub(super) fn from_key(key: &str) -> Result<Self, Error> {
+        if let Some(Ok(version)) = key.strip_prefix("ninja-log-v").map(str::parse) {
+            return Ok(Self::Ninja { log_version: Some(version) });
+        }
+        Self::ALL.into_iter().find(|tool| tool.name().eq_ignore_ascii_case(key)).ok_or_else(|| {
+            let help = format!("the tools are {}", Self::ALL.map(Self::key).join(", "));
+            Error::new(format!("unknown tool {key:?}")).with_help(help)
+        })
+    }
+
+    /// Its name as its makers write it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Ninja { .. } => "ninja",

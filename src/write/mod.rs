@@ -18,7 +18,7 @@ mod words;
 
 pub use escape::Escaped;
 pub(crate) use escape::is_unprintable;
-pub use graph::{graph_dot, graph_toml};
+pub use graph::{build_dot, build_toml, graph_dot, graph_toml};
 pub use html::analysis_html;
 pub use json::{analysis_json, plan_json};
 pub use list::plan_list;

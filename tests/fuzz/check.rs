@@ -6,7 +6,7 @@ use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
-use buildspan::read::{Build, Error, Reader};
+use buildspan::read::{Build, Error, Format, Reader};
 use buildspan::{Graph, write};
 
 const JOBS: &str = r#"job = [{name = "app"}, {name = "main.o"}, {name = "größe.o"}, {name = "1"}]"#;
@@ -31,6 +31,29 @@ pub fn ninja(data: &[u8]) -> bool {
     let data: Vec<u8> = data.iter().map(confine).collect();
     let files = ["b/build.ninja", "b/.ninja_log", "b/sub", "b/dd"];
     with_files(&data, &files, |folder| check(Reader::new().read(folder.join("b"))))
+}
+
+/// A ninja log by itself.
+pub fn log(data: &[u8]) -> bool {
+    check(Reader::new().format(Format::NinjaLog).read_from(".ninja_log", data))
+}
+
+/// A Go action graph.
+pub fn go(data: &[u8]) -> bool {
+    check(Reader::new().format(Format::Go).read_from("actions.json", data))
+}
+
+/// A Turborepo summary.
+pub fn turborepo(data: &[u8]) -> bool {
+    check(Reader::new().format(Format::Turborepo).read_from("summary.json", data))
+}
+
+/// BitBake's graph, and the statistics of two tasks.
+pub fn buildstats(data: &[u8]) -> bool {
+    let files = ["graph.dot", "stats/1/a-1-r0/do_fetch", "stats/1/a-1-r0/do_compile"];
+    with_files(data, &files, |folder| {
+        check(Reader::new().costs(folder.join("stats")).read(folder.join("graph.dot")))
+    })
 }
 
 /// Costs in CSV or TSV.
@@ -88,11 +111,14 @@ fn check(outcome: Result<Build, Error>) -> bool {
         }
     };
     let (mut toml, mut dot) = (Vec::new(), Vec::new());
-    write::graph_toml(&mut toml, &build.graph, build.workers).unwrap();
-    write::graph_dot(&mut dot, &build.graph, build.workers).unwrap();
+    write::build_toml(&mut toml, &build).unwrap();
+    write::build_dot(&mut dot, &build).unwrap();
     for text in [toml, dot] {
         let again = Reader::new().read_from("converted", &text[..]).unwrap();
         assert_eq!(describe(&again.graph), describe(&build.graph));
+        assert_eq!((again.tool, &again.doubts), (build.tool, &build.doubts));
+        assert_eq!(again.graph.memory_budget(), build.graph.memory_budget());
+        assert!(build.graph.jobs().all(|job| again.target_of(job) == build.target_of(job)));
     }
     true
 }
@@ -105,8 +131,18 @@ pub fn describe(graph: &Graph) -> String {
         if !graph.is_barrier(node) {
             let mark = if graph.is_estimated(node) { "~" } else { "" };
             write!(text, " {mark}{} {:?}", graph.cost(node).0, graph.kind(node)).unwrap();
-            if let Some(pool) = graph.pool(node).map(|pool| &graph.pools()[pool.index()]) {
-                write!(text, " in {:?} of {}", pool.name, pool.depth).unwrap();
+            if graph.has_memory() {
+                let mark = if graph.is_memory_estimated(node) { "~" } else { "" };
+                write!(text, " {mark}{} B", graph.memory(node).0).unwrap();
+            }
+            if graph.workers(node).get() > 1 {
+                write!(text, " on {}", graph.workers(node)).unwrap();
+            }
+            for held in graph.uses(node) {
+                let pool = &graph.pools()[held.pool.index()];
+                let places =
+                    if held.places.get() > 1 { format!(" {}", held.places) } else { String::new() };
+                write!(text, "{places} in {:?} of {}", pool.name, pool.depth).unwrap();
             }
         }
         let dependencies: Vec<usize> = graph.dependencies(node).iter().map(|d| d.index()).collect();

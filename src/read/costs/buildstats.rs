@@ -9,7 +9,7 @@ use crate::read::{Costs, Error, Source, cost, limits};
 ///
 /// An entry is named by the last two parts of its path, which BitBake's graph has as an alias.
 pub(super) fn read(folder: &Path) -> Result<Costs, Error> {
-    let mut costs = Costs::default();
+    let mut costs = Costs { is_log: true, ..Costs::default() };
     add_build(folder, &mut costs)?;
     if costs.entries.is_empty() {
         // A build is named by its date and time, so the later one comes last.

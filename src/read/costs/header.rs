@@ -1,9 +1,10 @@
 //! What a sheet's headings say.
 
-use crate::Micros;
+use crate::{Bytes, Micros};
 
 /// The better heading comes first.
 const COST_WORDS: [&str; 6] = ["cost", "duration", "elapsed", "time", "runtime", "weight"];
+const MEMORY_WORDS: [&str; 5] = ["memory", "mem", "ram", "rss", "maxrss"];
 const NAME_WORDS: [&str; 7] = ["name", "job", "target", "output", "task", "file", "label"];
 
 fn words(heading: &str) -> Vec<String> {
@@ -43,6 +44,31 @@ pub(super) fn cost_columns(headings: &[String]) -> Vec<usize> {
     let ranks: Vec<_> = headings.iter().map(|heading| cost_rank(heading)).collect();
     let best = ranks.iter().flatten().min().copied();
     (0..ranks.len()).filter(|&column| best.is_some() && ranks[column] == best).collect()
+}
+
+/// The first column that is headed like `Memory`, `max_rss_kib` or `Peak (MiB)`.
+pub(super) fn memory_column(headings: &[String]) -> Option<usize> {
+    headings.iter().position(|heading| {
+        let has_word =
+            |wanted: &[&str]| words(heading).iter().any(|it| wanted.contains(&it.as_str()));
+        let is_memory =
+            has_word(&MEMORY_WORDS) || has_word(&["peak"]) && size_unit(heading).is_some();
+        is_memory && cost_rank(heading).is_none() && !is_name(heading)
+    })
+}
+
+/// The unit that ends a heading. `words` would take `MiB` for two.
+pub(super) fn size_unit(heading: &str) -> Option<Bytes> {
+    let last = heading.rsplit(|c: char| !c.is_alphanumeric()).find(|word| !word.is_empty())?;
+    let after_word = || {
+        let last = last.to_lowercase();
+        MEMORY_WORDS.iter().find_map(|word| Bytes::unit(last.rsplit_once(word)?.1))
+    };
+    Bytes::unit(last).or_else(after_word)
+}
+
+pub(super) fn workers_column(headings: &[String]) -> Option<usize> {
+    headings.iter().position(|heading| heading.eq_ignore_ascii_case("workers"))
 }
 
 pub(super) fn is_name(heading: &str) -> bool {

@@ -1,7 +1,7 @@
 //! Costs as spreadsheets show them: with thousands marks, decimal commas, or as a clock.
 
-use crate::Micros;
-use crate::read::{Error, cost};
+use crate::read::{Error, cost, figure};
+use crate::{Bytes, Micros};
 
 const MARKS: [char; 2] = ['.', ','];
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -68,6 +68,23 @@ impl Notation {
         let unit = if plain.parse::<f64>().is_ok() { unit()? } else { Micros::MILLISECOND };
         let parsed = Micros::parse(&plain.replace(',', "."), unit);
         parsed.map_err(|cause| cost::bad(format_args!("{cell:?}"), cause))
+    }
+
+    /// `unit` is that of the column's heading.
+    pub(super) fn parse_size(&self, cell: &str, unit: Option<Bytes>) -> Result<Bytes, Error> {
+        let plain = self.plain(cell).map_err(|error| {
+            let message = error.message().replacen("bad cost", "bad memory", 1);
+            error.with_message(message)
+        })?;
+        let parsed = match (plain.parse::<f64>(), unit) {
+            (Ok(count), Some(unit)) => Bytes::from_count(count, unit),
+            (Ok(_), None) => {
+                let help = "head the column with one, as in `memory (MiB)`".to_owned();
+                return Err(figure::bad_size(cell, "it needs a unit").with_help(help));
+            }
+            (Err(_), _) => plain.parse(),
+        };
+        parsed.map_err(|cause| figure::bad_size(cell, cause))
     }
 
     /// The cell with a decimal point and no thousands marks.

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::header;
 use super::number::Notation;
 use crate::Micros;
-use crate::read::{Costs, Error, limits};
+use crate::read::{Costs, Error, figure, limits};
 
 const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
 /// As many as a spreadsheet has.
@@ -93,6 +93,8 @@ struct Layout<'a> {
     header: Option<&'a Row>,
     names: usize,
     costs: usize,
+    memory: Option<usize>,
+    workers: Option<usize>,
     /// Rows of data start here.
     first_row: usize,
     width: usize,
@@ -111,6 +113,10 @@ impl<'a> Layout<'a> {
         let header = header_row.map(|row| &rows[row]);
         let claimed = header.map(|row| header::cost_columns(&row.cells)).unwrap_or_default();
 
+        let memory = header.and_then(|row| header::memory_column(&row.cells));
+        let workers = header.and_then(|row| header::workers_column(&row.cells));
+        let is_taken = |column| [memory, workers].contains(&Some(column));
+
         let sample = &data[..data.len().min(100)];
         let used = 0..sample.iter().map(|row| row.cells.len()).max().unwrap_or(0);
         let names =
@@ -123,10 +129,13 @@ impl<'a> Layout<'a> {
         let is_headed = !candidates.is_empty();
         if !is_headed {
             let jobs = || sample.iter().filter(|row| is_job(row.cell(names)));
-            candidates = used.filter(|&c| c != names && jobs().any(|r| r.has_number(c))).collect();
+            let free = used.filter(|&column| column != names && !is_taken(column));
+            candidates = free.filter(|&column| jobs().any(|row| row.has_number(column))).collect();
         }
         let costs = match candidates[..] {
             [only] => only,
+            // A sheet may give memory alone. No row reaches this column.
+            [] if memory.or(workers).is_some() => COLUMNS,
             [] => names + 1,
             _ => {
                 let help = "head one column `cost`, and quote a cost that has a decimal comma";
@@ -137,7 +146,7 @@ impl<'a> Layout<'a> {
         let is_unnamed_data = |row: &&Row| row.has_number(costs);
         let first_row = first - above.iter().rev().take_while(is_unnamed_data).count();
         let width = header.filter(|_| is_headed).map_or(usize::MAX, |row| row.cells.len());
-        Ok(Self { header, names, costs, first_row, width })
+        Ok(Self { header, names, costs, memory, workers, first_row, width })
     }
 }
 
@@ -203,6 +212,9 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
         }
     }
 
+    let job_rows: Vec<&Row> = data.iter().filter(|row| is_job(row.cell(layout.names))).collect();
+    add_resources(&job_rows, &layout, delimiter, &mut costs).map_err(|(row, e)| fault(row, e))?;
+
     let mut titles = rows[..layout.first_row].iter().flat_map(|row| &row.cells);
     let titled = titles.find_map(|cell| header::unit_in_title(cell)).filter(|_| unit == Ok(None));
     let about_unit = titled.map(|unit| {
@@ -214,6 +226,34 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     let warnings = about_unit.into_iter().chain(about_point).chain(repeated_name(&costs.entries));
     costs.warnings = warnings.map(|warning| format!("{}: {warning}", path.display())).collect();
     Ok(costs)
+}
+
+/// Reads the columns of memory and workers, where there are any.
+fn add_resources<'r>(
+    job_rows: &[&'r Row],
+    layout: &Layout<'_>,
+    delimiter: u8,
+    costs: &mut Costs,
+) -> Result<(), (&'r Row, Error)> {
+    let filled = |column: usize| {
+        let rows = job_rows.iter().copied().filter(|row| !row.is_known_header());
+        rows.map(move |row| (row, row.cell(column))).filter(|(_, cell)| !cell.is_empty())
+    };
+    if let Some((column, header)) = layout.memory.zip(layout.header) {
+        let unit = header::size_unit(header.cell(column));
+        let notation = Notation::of(filled(column).map(|(_, cell)| cell), delimiter);
+        for (row, cell) in filled(column) {
+            let size = notation.parse_size(cell, unit).map_err(|error| (row, error))?;
+            costs.memory.push((row.cell(layout.names).to_owned(), size));
+        }
+    }
+    for (row, cell) in layout.workers.into_iter().flat_map(filled) {
+        // A spreadsheet may show 4 as 4.00 or 4,00.
+        let whole = cell.split_once(['.', ',']).filter(|(_, zeros)| matches!(*zeros, "0" | "00"));
+        let count = figure::job_workers(whole.map_or(cell, |it| it.0).parse().ok());
+        costs.workers.push((row.cell(layout.names).to_owned(), count.map_err(|e| (row, e))?));
+    }
+    Ok(())
 }
 
 /// Whether a cell runs on over a line that would have given a job its cost.

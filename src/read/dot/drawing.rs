@@ -14,7 +14,11 @@ pub(super) enum Key {
     Shape,
     Pool,
     PoolDepth,
+    Uses,
+    Memory,
+    Workers,
     Kind,
+    BuildTarget,
     Phony,
 }
 
@@ -74,7 +78,8 @@ pub(super) struct Drawing<'a> {
     pub(super) edge_labels: Vec<(u32, Token)>,
     /// The nodes of `subgraph clusterLegend`.
     pub(super) legend: Option<Vec<u32>>,
-    pub(super) workers: Option<Token>,
+    /// `(name, value)` of the graph's own attributes, in order.
+    pub(super) graph_attributes: Vec<(Token, Token)>,
     pub(super) declares_latin1: bool,
     /// The line and text of a number that runs into a word.
     pub(super) split_number: Option<(usize, &'a str)>,
@@ -91,6 +96,10 @@ impl<'a> Drawing<'a> {
             "shape" => Key::Shape,
             "pool" => Key::Pool,
             "pool_depth" => Key::PoolDepth,
+            "uses" => Key::Uses,
+            "memory" => Key::Memory,
+            "workers" => Key::Workers,
+            "build_target" => Key::BuildTarget,
             "kind" => Key::Kind,
             "phony" => Key::Phony,
             _ => return None,

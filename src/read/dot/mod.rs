@@ -1,5 +1,6 @@
 //! Graphviz DOT: the whole grammar, and the habits of the tools that write it.
 
+mod attributes;
 mod drawing;
 mod label;
 mod lexer;
@@ -11,14 +12,10 @@ mod statement;
 #[cfg(test)]
 mod tests;
 
-use std::num::NonZeroUsize;
-
 use drawing::{Drawing, Key};
-use lexer::Token;
 use producer::Meaning;
 
 use super::{Draft, Error, Node, Origin, Source, Tool, limits};
-use crate::Micros;
 
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
@@ -42,7 +39,7 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
             source.path.display()
         ));
     }
-    draft.workers = drawing.workers.map(|it| positive(&drawing, it, "workers")).transpose()?;
+    attributes::describe_build(&drawing, &mut draft)?;
     if ninja::wrote(&drawing) {
         ninja::add_jobs(&drawing, &mut draft)?;
     } else {
@@ -102,7 +99,7 @@ fn add_node(
     match producer::meaning(tool, drawing, node) {
         Meaning::Job(name) => {
             let job = add_job(drawing, node, &name, draft)?;
-            tool.inspect(|&tool| producer::describe_job(tool, drawing, node, job, draft));
+            tool.inspect(|&tool| producer::classify_job(tool, drawing, node, job, draft));
         }
         Meaning::Barrier(name) => {
             draft.barrier(name, Origin::line(drawing.lines[node] as usize))?;
@@ -137,36 +134,9 @@ fn add_job(
     if drawing.text(node, Key::Phony).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
         return draft.barrier(name, origin);
     }
-    let job = draft.job(name, cost(drawing, node)?, origin)?;
-    if let Some(kind) = drawing.text(node, Key::Kind) {
-        draft.set_kind(job, &label::decode_entities(&kind));
-    }
-    let Some((token, pool)) = drawing.get(node, Key::Pool) else { return Ok(job) };
-    let pool = label::decode_entities(&pool);
-    let known = draft.pool_names.find(&pool).map(|known| draft.pool_depths[known as usize]);
-    let stated = drawing.get(node, Key::PoolDepth);
-    let stated = stated.map(|(token, _)| positive(drawing, token, "pool_depth")).transpose()?;
-    let error = match (known, stated) {
-        (Some(a), Some(b)) if a != b => Error::new(format!("pool {pool:?} has depths {a} and {b}")),
-        (Some(depth), _) | (_, Some(depth)) => {
-            let pool = draft.pool(&pool, depth);
-            draft.set_pool(job, pool);
-            return Ok(job);
-        }
-        (None, None) => Error::new(format!("unknown pool {pool:?}"))
-            .with_help("give its first job a pool_depth".to_owned()),
-    };
-    Err(drawing.fault(token, error))
-}
-
-fn cost(drawing: &Drawing<'_>, node: usize) -> Result<Option<Micros>, Error> {
-    let Some((token, text)) = drawing.get(node, Key::Cost) else { return Ok(None) };
-    super::cost::parse(&text, Micros::MILLISECOND).map(Some).map_err(|e| drawing.fault(token, e))
-}
-
-fn positive(drawing: &Drawing<'_>, token: Token, what: &str) -> Result<NonZeroUsize, Error> {
-    let error = || Error::new(format!("{what} must be a whole number, at least 1"));
-    token.text(drawing.source).trim().parse().map_err(|_| drawing.fault(token, error()))
+    let job = draft.job(name, attributes::cost(drawing, node)?, origin)?;
+    attributes::describe_job(drawing, node, job, draft)?;
+    Ok(job)
 }
 
 /// Adds every pair. `implied` counts the pairs of many with many, which can outgrow any file.

@@ -1,6 +1,7 @@
 //! `ninja -t graph`, whose nodes are files. A job is a build statement: an ellipse between its
 //! inputs and outputs, or a labelled arrow where there is one of each.
 
+use super::attributes;
 use super::drawing::{Drawing, Key};
 use crate::graph::Adjacency;
 use crate::read::{Draft, Error, Origin, Tool};
@@ -48,7 +49,7 @@ pub(super) fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), E
         let job = if rule.trim() == "phony" {
             draft.barrier(&name, origin)?
         } else {
-            let cost = parts.clone().find_map(|part| super::cost(drawing, part).transpose());
+            let cost = parts.clone().find_map(|part| attributes::cost(drawing, part).transpose());
             let job = draft.job(&name, cost.transpose()?, origin)?;
             draft.set_kind(job, rule.trim());
             job

@@ -290,11 +290,10 @@ impl<'a> Parser<'a> {
                 .for_each(|setting| scopes.set_default(setting)),
             Subject::Graph if self.suspended.is_empty() => {
                 for (name, value) in pairs {
-                    match &*name.text(source) {
-                        "workers" => drawing.workers = Some(value),
-                        "charset" => drawing.declares_latin1 = is_latin1(&value.text(source)),
-                        _ => {}
+                    if name.text(source) == "charset" {
+                        drawing.declares_latin1 = is_latin1(&value.text(source));
                     }
+                    drawing.graph_attributes.push((name, value));
                 }
             }
             Subject::Graph | Subject::EdgeDefaults => {}

@@ -120,7 +120,7 @@ fn virtual_package(drawing: &Drawing<'_>, node: usize) -> Option<String> {
 }
 
 /// Gives a job the kind, target and aliases that its tool's naming implies.
-pub(super) fn describe_job(
+pub(super) fn classify_job(
     tool: Tool,
     drawing: &Drawing<'_>,
     node: usize,

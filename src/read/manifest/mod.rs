@@ -8,7 +8,7 @@ mod syntax;
 use std::num::NonZeroUsize;
 use std::ops::Range;
 
-use schema::{Document, Job, Text, Versioned};
+use schema::{Counts, Document, Job, Text, Versioned};
 use toml::Spanned;
 
 pub(super) use pieces::check_size;
@@ -17,12 +17,12 @@ pub(super) use syntax::explain;
 
 use super::source::Lines;
 use super::suggest::did_you_mean;
-use super::{Draft, Error, Node, Origin, Source, cost};
+use super::{Doubt, Draft, Error, Node, Origin, Source, Tool, cost, figure};
 use crate::Micros;
 use crate::graph::Names;
 
 /// The newest version of the format.
-pub(crate) const VERSION: i64 = 1;
+pub(crate) const VERSION: i64 = 2;
 
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
@@ -62,7 +62,8 @@ struct Manifest<'a> {
     /// The names that `dependencies` and `pools` refer to.
     mentioned: Names,
     dependencies: Vec<Deferred<u32>>,
-    pools: Vec<Deferred<u32>>,
+    /// A pool, and the places that the job holds in it.
+    pools: Vec<Deferred<(u32, NonZeroUsize)>>,
 }
 
 impl<'a> Manifest<'a> {
@@ -95,6 +96,12 @@ impl<'a> Manifest<'a> {
             let newer = stated.and_then(|stated| self.check_version(&stated.version).err());
             newer.unwrap_or_else(|| explain(&error, self.text, self.shift))
         })?;
+        self.add_settings(&document)?;
+        self.add_pools(&document.pools)?;
+        document.job.iter().try_for_each(|job| self.add_job(job))
+    }
+
+    fn add_settings(&mut self, document: &Document) -> Result<(), Error> {
         if let Some(version) = &document.version {
             self.check_version(version)?;
         }
@@ -110,7 +117,24 @@ impl<'a> Manifest<'a> {
                 return Err(self.fault(count, Error::new("duplicate key")));
             }
         }
-        let mut pools = Vec::from_iter(&document.pools);
+        if let Some(size) = &document.memory {
+            let budget = figure::budget(&size.get_ref().text()).map_err(|e| self.fault(size, e))?;
+            if self.draft.memory_budget.replace(budget).is_some() {
+                return Err(self.fault(size, Error::new("duplicate key")));
+            }
+        }
+        if let Some(key) = &document.tool {
+            self.draft.tool = Some(Tool::from_key(key.get_ref()).map_err(|e| self.fault(key, e))?);
+        }
+        for key in &document.doubts {
+            let doubt = Doubt::from_key(key.get_ref()).map_err(|error| self.fault(key, error))?;
+            self.draft.doubts.push(doubt);
+        }
+        Ok(())
+    }
+
+    fn add_pools(&mut self, depths: &Counts) -> Result<(), Error> {
+        let mut pools = Vec::from_iter(depths);
         pools.sort_by_key(|(name, _)| name.span().start);
         for (name, depth) in pools {
             if self.draft.pool_names.find(name.get_ref()).is_some() {
@@ -123,7 +147,7 @@ impl<'a> Manifest<'a> {
             let depth = self.positive(depth, "a pool's depth")?;
             self.draft.pool(name.get_ref(), depth);
         }
-        document.job.iter().try_for_each(|job| self.add_job(job))
+        Ok(())
     }
 
     fn check_version(&self, version: &Spanned<i64>) -> Result<(), Error> {
@@ -137,8 +161,11 @@ impl<'a> Manifest<'a> {
 
     fn add_job(&mut self, job: &Job<'_>) -> Result<(), Error> {
         let node = self.declare(&job.name, job.phony)?;
-        if job.phony && (job.cost.is_some() || job.pool.is_some()) {
-            let error = Error::new("a phony only orders jobs, so it has neither cost nor pool");
+        let holds_places = job.pool.is_some() || !job.uses.is_empty();
+        let has_figures = job.cost.is_some() || job.memory.is_some() || job.workers.is_some();
+        if job.phony && (has_figures || holds_places) {
+            let error =
+                Error::new("a phony only orders jobs, so it has no cost, memory, workers or pool");
             return Err(self.fault(&job.name, error));
         }
         if let Some(cost) = &job.cost {
@@ -147,10 +174,10 @@ impl<'a> Manifest<'a> {
         if let Some(kind) = &job.kind {
             self.draft.set_kind(node, kind.get_ref());
         }
-        if let Some(pool) = &job.pool {
-            let name = self.mentioned.intern(pool.get_ref()).0;
-            self.pools.push(self.defer(node, name, pool));
+        if let Some(target) = &job.target {
+            self.draft.set_target(node, target.get_ref());
         }
+        self.add_resources(node, job)?;
         for dependency in &job.deps {
             if let Some(earlier) = self.draft.find(dependency.get_ref()) {
                 self.draft.depend(node, earlier)?;
@@ -158,6 +185,27 @@ impl<'a> Manifest<'a> {
                 let name = self.mentioned.intern(dependency.get_ref()).0;
                 self.dependencies.push(self.defer(node, name, dependency));
             }
+        }
+        Ok(())
+    }
+
+    fn add_resources(&mut self, node: Node, job: &Job<'_>) -> Result<(), Error> {
+        if let Some(size) = &job.memory {
+            let memory = figure::size(&size.get_ref().text()).map_err(|e| self.fault(size, e))?;
+            self.draft.set_memory(node, memory);
+        }
+        if let Some(count) = &job.workers {
+            let workers = figure::job_workers(Some(*count.get_ref()));
+            self.draft.set_workers(node, workers.map_err(|error| self.fault(count, error))?);
+        }
+        if let Some(pool) = &job.pool {
+            let name = self.mentioned.intern(pool.get_ref()).0;
+            self.pools.push(self.defer(node, (name, NonZeroUsize::MIN), pool));
+        }
+        for (pool, places) in &job.uses {
+            let places = self.positive(places, "a count of places")?;
+            let name = self.mentioned.intern(pool.get_ref()).0;
+            self.pools.push(self.defer(node, (name, places), pool));
         }
         Ok(())
     }
@@ -205,8 +253,8 @@ impl<'a> Manifest<'a> {
                 cost.map_err(|cause| cost::bad(&text[span.clone()], cause).at(text, span))?;
             draft.set_cost(job, cost);
         }
-        for Deferred { job, value, span } in self.pools {
-            let name = mentioned.get(value as usize);
+        for Deferred { job, value: (name, places), span } in self.pools {
+            let name = mentioned.get(name as usize);
             let Some(pool) = draft.pool_names.find(name) else {
                 let known = (0..draft.pool_names.len()).map(|pool| draft.pool_names.get(pool));
                 let help = did_you_mean(name, known);
@@ -214,7 +262,7 @@ impl<'a> Manifest<'a> {
                 let error = Error::new(format!("unknown pool {name:?}")).with_help(help);
                 return Err(error.at(text, widen(span)));
             };
-            draft.set_pool(job, pool);
+            draft.set_places(job, pool, places).map_err(|error| error.at(text, widen(span)))?;
         }
         for Deferred { job, value, span } in self.dependencies {
             let name = mentioned.get(value as usize);

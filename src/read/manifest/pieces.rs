@@ -46,6 +46,11 @@ fn too_large() -> Error {
     limits::exceeded("tokens in one TOML table", limits::TOML_TOKENS)
 }
 
+/// Whether the list that follows this text is that of the doubts, which must not be cut as jobs.
+fn is_other_list(before: &str) -> bool {
+    before.trim_end_matches([' ', '\t', '=', '"', '\'']).ends_with("doubts")
+}
+
 fn measure(text: &str, mut in_list: bool) -> Option<(usize, bool)> {
     let mut depth = usize::from(in_list);
     let mut in_table = false;
@@ -60,14 +65,17 @@ fn measure(text: &str, mut in_list: bool) -> Option<(usize, bool)> {
             TokenKind::LeftSquareBracket
                 if starts_line && (depth == 0 || text[start..].starts_with("[[job]]")) =>
             {
-                if start > 0 {
+                // A table such as `[job.uses]` belongs to the job above it.
+                if start > 0 && !text[start + 1..].trim_start().starts_with("job.") {
                     return Some((start, false));
                 }
                 (in_table, depth) = (true, 1);
             }
             kind @ (TokenKind::LeftSquareBracket | TokenKind::LeftCurlyBracket) => {
                 if depth == 0 {
-                    in_list = !in_table && kind == TokenKind::LeftSquareBracket;
+                    in_list = !in_table
+                        && kind == TokenKind::LeftSquareBracket
+                        && !is_other_list(&text[..start]);
                 }
                 depth += 1;
             }

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use toml::Spanned;
 
-use super::schema::{Cost, Job, Text};
+use super::schema::{Cost, Counts, Job, Size, Text};
 
 /// The job table at `start`, and where the next table starts.
 pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
@@ -14,12 +14,16 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
     cursor.eat("[[job]]")?;
     cursor.line_end()?;
     let (mut name, mut cost, mut deps, mut pool, mut kind) = (None, None, None, None, None);
-    let mut phony = None;
+    let (mut memory, mut target, mut phony) = (None, None, None);
     loop {
         cursor.blank_lines();
-        if matches!(cursor.peek(), None | Some(b'[')) {
+        // A table in single brackets may be this job's own, as `[job.uses]` is.
+        if cursor.peek().is_none() || text[cursor.at..].starts_with("[[") {
             let (deps, phony) = (deps.unwrap_or_default(), phony.is_some());
-            return Some((Job { name: name?, cost, deps, pool, kind, phony }, cursor.at));
+            let (workers, uses) = (None, Counts::new());
+            let job =
+                Job { name: name?, cost, memory, workers, deps, pool, uses, kind, target, phony };
+            return Some((job, cursor.at));
         }
         let key = cursor.run(|byte| byte.is_ascii_lowercase());
         cursor.spaces();
@@ -28,6 +32,8 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
         match key {
             "name" if name.is_none() => name = Some(cursor.string()?),
             "cost" if cost.is_none() => cost = Some(cursor.cost()?),
+            "memory" if memory.is_none() => memory = Some(cursor.size()?),
+            "target" if target.is_none() => target = Some(cursor.string()?),
             "deps" if deps.is_none() => deps = Some(cursor.strings()?),
             "pool" if pool.is_none() => pool = Some(cursor.string()?),
             "kind" if kind.is_none() => kind = Some(cursor.string()?),
@@ -84,6 +90,11 @@ impl<'a> Cursor<'a> {
         Some(Spanned::new(start..self.at, Cow::Borrowed(text)))
     }
 
+    fn size(&mut self) -> Option<Spanned<Size<'a>>> {
+        let text = self.string()?;
+        Some(Spanned::new(text.span(), Size::Text(text.into_inner())))
+    }
+
     fn strings(&mut self) -> Option<Vec<Text<'a>>> {
         let mut strings = Vec::new();
         self.eat("[")?;
@@ -122,7 +133,7 @@ mod tests {
     #[test]
     fn whatever_it_accepts_the_toml_crate_reads_the_same() {
         let table = "[[job]] # a\r\nname = \"é x\"\ncost=10.25\n\n  deps = [ \"a\", # b\n\"\",]\n\
-                     pool = \"p\"\nkind = \"k\"\nphony = true";
+                     pool = \"p\"\nkind = \"k\"\nmemory = \"1G\"\ntarget = \"t\"\nphony = true";
         let pieces: Vec<char> = "\"'\\[]#=,. \t\r\n\u{7f}\u{1}019e_-é".chars().collect();
         let mut random = fastrand::Rng::with_seed(1);
         let mut accepted = 0;

@@ -9,8 +9,13 @@ use toml::Spanned;
 
 pub(super) type Text<'a> = Spanned<Cow<'a, str>>;
 
-pub(super) const TOP_KEYS: [&str; 5] = ["version", "unit", "workers", "pools", "job"];
-pub(super) const JOB_KEYS: [&str; 6] = ["name", "cost", "deps", "pool", "kind", "phony"];
+pub(super) const TOP_KEYS: [&str; 8] =
+    ["version", "unit", "workers", "memory", "tool", "doubts", "pools", "job"];
+pub(super) const JOB_KEYS: [&str; 10] =
+    ["name", "cost", "memory", "workers", "deps", "pool", "uses", "kind", "target", "phony"];
+
+/// A number for each of some pools.
+pub(super) type Counts = BTreeMap<Spanned<String>, Spanned<i64>>;
 
 /// A manifest, or any piece of one.
 #[derive(Debug, Default, Deserialize)]
@@ -19,7 +24,10 @@ pub(super) struct Document {
     pub(super) version: Option<Spanned<i64>>,
     pub(super) unit: Option<Text<'static>>,
     pub(super) workers: Option<Spanned<i64>>,
-    pub(super) pools: BTreeMap<Spanned<String>, Spanned<i64>>,
+    pub(super) memory: Option<Spanned<Size<'static>>>,
+    pub(super) tool: Option<Text<'static>>,
+    pub(super) doubts: Vec<Text<'static>>,
+    pub(super) pools: Counts,
     pub(super) job: Vec<Job<'static>>,
 }
 
@@ -34,12 +42,34 @@ pub(super) struct Versioned {
 pub(super) struct Job<'a> {
     pub(super) name: Text<'a>,
     pub(super) cost: Option<Spanned<Cost<'a>>>,
+    pub(super) memory: Option<Spanned<Size<'a>>>,
+    pub(super) workers: Option<Spanned<i64>>,
     #[serde(default)]
     pub(super) deps: Vec<Text<'a>>,
     pub(super) pool: Option<Text<'a>>,
+    #[serde(default)]
+    pub(super) uses: Counts,
     pub(super) kind: Option<Text<'a>>,
+    pub(super) target: Option<Text<'a>>,
     #[serde(default)]
     pub(super) phony: bool,
+}
+
+/// A size as written. A bare number is let through, so that its error can ask for a unit.
+#[derive(Debug, Deserialize, PartialEq)]
+#[serde(untagged, expecting = "expected a size such as \"1.5GiB\"")]
+pub(super) enum Size<'a> {
+    Text(Cow<'a, str>),
+    Number(f64),
+}
+
+impl Size<'_> {
+    pub(super) fn text(&self) -> Cow<'_, str> {
+        match self {
+            Self::Text(text) => Cow::Borrowed(text),
+            Self::Number(number) => Cow::Owned(number.to_string()),
+        }
+    }
 }
 
 /// A cost as written.

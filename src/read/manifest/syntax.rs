@@ -30,7 +30,7 @@ pub(crate) fn explain(error: &toml::de::Error, text: &str, shift: usize) -> Erro
 fn key_help(key: &str, in_job: bool) -> String {
     let known: &[&str] = if in_job { &JOB_KEYS } else { &TOP_KEYS };
     match key {
-        "unit" | "workers" | "version" => "move it above the first table".to_owned(),
+        "unit" | "version" | "tool" | "doubts" => "move it above the first table".to_owned(),
         "package" | "workspace" if !in_job => {
             "for a cargo project, run `cargo build --timings` and name its target folder".to_owned()
         }
@@ -47,6 +47,10 @@ fn line_help(line: &str) -> Option<&'static str> {
         Some("each job starts with [[job]], in double brackets")
     } else if line.contains(['“', '”', '‘', '’']) {
         Some("TOML takes only straight quotes")
+    } else if line.trim_start().starts_with("memory")
+        && value.starts_with(|c: char| c.is_ascii_digit())
+    {
+        Some("a size needs quotes, as in \"1.5GiB\"")
     } else if value.starts_with(|c: char| c.is_ascii_digit()) && value.ends_with(['s', 'm', 'h']) {
         Some("a cost with a unit needs quotes, as in \"1.5s\"")
     } else if value.contains(',') && value.chars().all(|c| c.is_ascii_digit() || c == ',') {

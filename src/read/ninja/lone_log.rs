@@ -55,7 +55,7 @@ pub(crate) fn read(source: &Source) -> Result<Draft, Error> {
 
 /// The costs in a log that was named as a file of costs.
 pub(crate) fn costs(source: &Source) -> Result<Costs, Error> {
-    let mut costs = Costs::default();
+    let mut costs = Costs { is_log: true, ..Costs::default() };
     let log = Log::read(source, &mut costs.warnings)?;
     let entries = log.in_file_order();
     costs.entries = entries.iter().map(|&(name, entry)| (name.to_owned(), entry.cost())).collect();

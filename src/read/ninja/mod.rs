@@ -21,6 +21,7 @@ pub(super) mod target;
 mod tests;
 mod windows;
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 pub(crate) use self::log::Log;
@@ -30,7 +31,7 @@ pub(crate) use self::parse::parse;
 pub(crate) use self::path::canonical;
 pub(crate) use self::scope::{Fragment, Variable};
 pub(crate) use self::statement::{List, PathId, Statement};
-use super::{Doubt, Draft, Error, Node, Source, Tool};
+use super::{Doubt, Draft, Error, Node, Source, Tool, history};
 
 pub(super) const MANIFEST_NAME: &str = "build.ninja";
 pub(super) const LOG_NAME: &str = ".ninja_log";
@@ -95,6 +96,7 @@ fn read_with_log(
 
     let mut draft = draft_of(&manifest, &source.path)?;
     target::assign(&manifest, &mut draft);
+    history::add_peaks(folder, &mut draft);
     draft.tool = Some(Tool::Ninja { log_version: (log.version > 0).then_some(log.version) });
     // Commands and variables may be in any code page, so long as no name is.
     if draft.nodes().any(|node| !draft.name(node).is_ascii()) {
@@ -149,7 +151,7 @@ fn draft_of(manifest: &Manifest, input: &Path) -> Result<Draft, Error> {
         {
             let name = manifest.pool_names.get(pool);
             let pool = *pools[pool].get_or_insert_with(|| draft.pool(name, depth));
-            draft.set_pool(node, pool);
+            draft.set_places(node, pool, NonZeroUsize::MIN)?;
         }
         for &output in
             manifest.outputs(statement)[1..].iter().chain(&manifest.discovered(index).outputs)

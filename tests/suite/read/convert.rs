@@ -23,6 +23,7 @@ fn what_it_writes_plans_the_same_from_stdin() {
     let plan = ["plan", "--format=json", "--max-iterations=2000"];
     for (case, input) in [
         ("formats", &["manifest-v1.toml"][..]),
+        ("formats", &["manifest-v2.toml"]),
         ("cases/ninja-manifest", &[".", "--costs=ninja_log"]),
         ("cases/cmake-capnproto", &["graph.dot", "--costs=ninja_log"]),
         ("cases/gradle-tasks", &["graph.dot"]),
@@ -43,14 +44,28 @@ fn what_it_writes_plans_the_same_from_stdin() {
 #[test]
 fn any_name_survives_and_graphviz_reads_it() {
     let long = "é\\".repeat(20_000);
-    let names =
-        [r"a\", r"\N", "\"];x[\"", " a ", "a\nb\r", "&amp;", "<b>", "\x1b[2J\0", "node", &long];
+    let names = [
+        r"a\",
+        r"\N",
+        "\"];x[\"",
+        " a ",
+        "a\nb\r",
+        "&amp;",
+        "<b>",
+        "\x1b[2J\0",
+        "node",
+        "a=1,b",
+        &long,
+    ];
     let mut builder = GraphBuilder::new();
     let first = builder.barrier("first").unwrap();
     for name in names {
         let job = builder.job(name, Micros(1_001)).unwrap();
         let pool = builder.pool(name, NonZeroUsize::MIN).unwrap();
         builder.set_pool(job, pool);
+        if job.index() > 4 {
+            builder.set_places(job, builder.find_pool(names[0]).unwrap(), NonZeroUsize::MIN);
+        }
         builder.set_kind(job, name);
         builder.depend(job, first);
     }
@@ -65,5 +80,5 @@ fn any_name_survives_and_graphviz_reads_it() {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, dot).unwrap();
     let counts = String::from_utf8(stdout(Command::new("gc").arg(file.path()))).unwrap();
-    assert_eq!(counts.split_whitespace().take(2).collect::<Vec<_>>(), ["11", "10"]);
+    assert_eq!(counts.split_whitespace().take(2).collect::<Vec<_>>(), ["12", "11"]);
 }

@@ -114,7 +114,7 @@ fn what_is_wrong_or_ambiguous_is_refused() {
         ("app = -1", "costs:1:7: bad cost -1: it is negative"),
         ("app = [1]", "costs:1:7: invalid type"),
         ("units = 's'\n[costs]\napp = 1", "costs:1:1: unknown key \"units\""),
-        ("version = 2\n[costs]\napp = 1", "unknown format version 2"),
+        ("version = 3\n[costs]\napp = 1", "unknown format version 3"),
     ] {
         assert_refused(with(text), expected);
     }

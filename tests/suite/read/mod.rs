@@ -11,6 +11,7 @@ mod manifest;
 mod mutations;
 mod ninja;
 mod producers;
+mod resources;
 mod saved;
 
 use std::fs;

@@ -72,3 +72,23 @@ fn table() {
 fn cargo() {
     survives("cargo", check::cargo);
 }
+
+#[test]
+fn log() {
+    survives("log", check::log);
+}
+
+#[test]
+fn go() {
+    survives("go", check::go);
+}
+
+#[test]
+fn turborepo() {
+    survives("turborepo", check::turborepo);
+}
+
+#[test]
+fn buildstats() {
+    survives("buildstats", check::buildstats);
+}
