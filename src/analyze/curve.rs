@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
-use super::Limits;
-use super::lab::{Effort, Lab};
-use super::limits::spread;
+use super::limits::{Energy, Limits, as_good_as};
+use super::runner::{Runner, SampleSizes};
 use crate::graph::Micros;
 use crate::schedule::Rank;
 use crate::solve::Plan;
@@ -30,10 +29,12 @@ pub(super) struct Curve {
 }
 
 struct Tracer<'a, 'g> {
-    lab: &'a mut Lab<'g>,
+    runner: &'a mut Runner<'g>,
     plan: &'a Plan,
     limits: &'a Limits,
     ranks: &'a [Rank],
+    /// Whether any job can hold more than one worker.
+    has_wide_jobs: bool,
     makespans: BTreeMap<usize, Micros>,
 }
 
@@ -43,18 +44,26 @@ fn nonzero(workers: usize) -> NonZeroUsize {
 
 impl Tracer<'_, '_> {
     fn lower_bound(&self, workers: usize) -> Micros {
-        let pool = self.limits.pool.map_or(Micros::ZERO, |pool| pool.1);
-        let work = spread(self.lab.graph.total_work(), nonzero(workers));
+        let (graph, limits) = (self.runner.graph, self.limits);
+        let work = match self.has_wide_jobs {
+            true => Energy::of_workers(graph, nonzero(workers)).least_time(),
+            false => Micros(graph.total_work().0.div_ceil(workers as u64)),
+        };
         // Fewer workers are never faster, so the solver's bound holds for them too.
         let is_covered = workers <= self.plan.schedule().workers().get();
         let proven = if is_covered { self.plan.lower_bound() } else { Micros::ZERO };
-        self.limits.chain.max(pool).max(work).max(proven)
+        limits
+            .chain
+            .max(limits.pool_time())
+            .max(limits.memory.unwrap_or_default())
+            .max(work)
+            .max(proven)
     }
 
     /// The best known on at most this many workers, since spare ones can be left idle.
     fn best(&self, workers: usize) -> Micros {
         let known = self.makespans.range(..=workers).map(|(_, &makespan)| makespan);
-        known.fold(self.lab.graph.total_work(), Micros::min)
+        known.fold(self.runner.graph.total_work(), Micros::min)
     }
 
     fn simulate(&mut self, workers: usize) -> Micros {
@@ -62,7 +71,7 @@ impl Tracer<'_, '_> {
         if known == self.lower_bound(workers) || self.makespans.contains_key(&workers) {
             return known;
         }
-        known.min(self.lab.run(nonzero(workers), self.ranks))
+        known.min(self.runner.run(nonzero(workers), self.ranks))
     }
 
     fn add(&mut self, workers: usize) -> Micros {
@@ -73,7 +82,7 @@ impl Tracer<'_, '_> {
 
     /// Doubles the workers until they reach `target`, then bisects to within 1% of their number.
     fn fewest_for(&mut self, target: Micros) -> usize {
-        let needed = self.lab.graph.total_work().0.div_ceil(target.0.max(1)) as usize;
+        let needed = self.runner.graph.total_work().0.div_ceil(target.0.max(1)) as usize;
         let mut enough = needed.next_power_of_two();
         while self.add(enough) > target {
             enough *= 2;
@@ -81,7 +90,11 @@ impl Tracer<'_, '_> {
         let mut too_few = (enough / 2).max(needed.saturating_sub(1));
         while enough - too_few > (enough / 100).max(1) {
             let middle = too_few.midpoint(enough);
-            *if self.add(middle) > target { &mut too_few } else { &mut enough } = middle;
+            if self.add(middle) > target {
+                too_few = middle;
+            } else {
+                enough = middle;
+            }
         }
         enough
     }
@@ -89,28 +102,31 @@ impl Tracer<'_, '_> {
 
 /// `ranks` put the longest path first.
 pub(super) fn trace(
-    lab: &mut Lab,
+    runner: &mut Runner,
     plan: &Plan,
     limits: &Limits,
     ranks: &[Rank],
-    effort: &Effort,
+    sizes: &SampleSizes,
 ) -> Curve {
     let planned = plan.schedule().workers().get();
-    // The plan cannot use more workers than there are jobs.
-    let used = planned.min(lab.graph.job_count()).max(1);
+    let graph = runner.graph;
+    // The plan cannot use more workers than all its jobs ask for.
+    let asked = graph.jobs().map(|job| graph.workers(job).get()).fold(0, usize::saturating_add);
+    let used = planned.min(asked).max(1);
+    let has_wide_jobs = graph.jobs().any(|job| graph.runs_alone(job, NonZeroUsize::MIN));
     let makespans = BTreeMap::from([used, planned].map(|workers| (workers, plan.makespan())));
-    let mut tracer = Tracer { lab, plan, limits, ranks, makespans };
+    let mut tracer = Tracer { runner, plan, limits, ranks, has_wide_jobs, makespans };
     let shortest = tracer.simulate(usize::MAX);
-    let target = shortest + Micros(shortest.0 / 100);
+    let target = as_good_as(shortest);
     let enough = tracer.fewest_for(target);
     // One point past the bend shows that the curve is flat there.
     let last = enough.next_power_of_two().ilog2() + 1;
     for power in 0..=last {
         let is_near = power.abs_diff(planned.min(enough).ilog2()) <= 2;
-        if effort.fine_curve || is_near || power % 2 == 0 || power == last {
+        if sizes.fine_curves || is_near || power % 2 == 0 || power == last {
             tracer.add(1 << power);
         }
-        if effort.fine_curve && (1..last).contains(&power) {
+        if sizes.fine_curves && (1..last).contains(&power) {
             tracer.add(3 << (power - 1));
         }
     }

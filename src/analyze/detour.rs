@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::Paths;
+use super::paths::Paths;
 use crate::graph::{Graph, Micros};
 
 /// Place `2i` is the chain's node `i`, and place `2i + 1` the link from it to the next.

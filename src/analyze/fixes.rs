@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::Paths;
 use super::detour::Detours;
-use super::lab::{Change, Effort, Task};
-use super::limits::spread;
+use super::limits::Energies;
+use super::paths::Paths;
+use super::runner::{Change, SampleSizes, Task};
 use crate::graph::{Graph, JobId, Micros};
 use crate::solve::Plan;
 
@@ -13,11 +13,12 @@ use crate::solve::Plan;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Saving {
-    /// On unlimited workers and without pools: how much shorter the critical path gets. Exact.
+    /// On unlimited workers, without pools or a budget: how much shorter the critical path gets. Exact.
     pub unlimited: Micros,
     /// On the plan's workers: the difference of two simulations, within what the bounds allow.
     pub on_workers: Micros,
     /// Whether [`Self::on_workers`] is proven to be the difference of the two optimal schedules.
+    /// Never true of a build with [doubts](super::Analysis::doubts).
     pub is_exact: bool,
 }
 
@@ -68,7 +69,7 @@ pub(super) struct Fixes<'a> {
 const CHAIN_JOBS: usize = 2;
 
 /// The `count` items of greatest key, greatest first.
-fn leading<T: Ord>(items: impl Iterator<Item = T>, count: usize) -> Vec<T> {
+pub(super) fn leading<T: Ord>(items: impl Iterator<Item = T>, count: usize) -> Vec<T> {
     let mut items: Vec<Reverse<T>> = items.map(Reverse).collect();
     if count < items.len() {
         items.select_nth_unstable(count);
@@ -83,12 +84,12 @@ impl<'a> Fixes<'a> {
         graph: &Graph,
         plan: &'a Plan,
         paths: &Paths,
+        energies: &Energies,
         weighted: &[Micros],
-        effort: &Effort,
+        sizes: &SampleSizes,
     ) -> Self {
-        let trial = |change, unlimited: Micros, less_work: Micros, at_most| {
-            let work = spread(graph.total_work() - less_work, plan.schedule().workers());
-            let floor = work.max(paths.length - unlimited);
+        let trial = |change, unlimited: Micros, least_time: Micros, at_most| {
+            let floor = least_time.max(paths.length - unlimited);
             Trial { change, unlimited, floor, at_most, makespan: None }
         };
         let detours = Detours::new(graph, paths);
@@ -99,7 +100,7 @@ impl<'a> Fixes<'a> {
         }
         let cut = |job: JobId, by: Micros| {
             let change = Change::Cost { job, cost: graph.cost(job) - by };
-            trial(change, leads[job.index()].min(by), by, by)
+            trial(change, leads[job.index()].min(by), energies.least_time_less(job, by), by)
         };
 
         // Weighted time is a first guess at a job's saving: all of its cost where it runs alone,
@@ -110,7 +111,7 @@ impl<'a> Fixes<'a> {
             (room.min(weighted.max(free.unlimited)), weighted, Reverse(job))
         };
         let costly = |job: &JobId| graph.cost(*job) > Micros::ZERO;
-        let promising = leading(graph.jobs().filter(costly).map(promise), effort.jobs);
+        let promising = leading(graph.jobs().filter(costly).map(promise), sizes.jobs);
         let on_chain =
             paths.chain.iter().map(|&job| (cut(job, graph.cost(job)).unlimited, Reverse(job)));
         let on_chain = leading(on_chain.filter(|job| job.0 > Micros::ZERO), CHAIN_JOBS);
@@ -125,11 +126,12 @@ impl<'a> Fixes<'a> {
 
         let links =
             (1..paths.chain.len()).map(|next| (paths.length - detours.around_link(next - 1), next));
-        let links = leading(links.filter(|link| link.0 > Micros::ZERO), effort.dependencies);
+        let links = leading(links.filter(|link| link.0 > Micros::ZERO), sizes.dependencies);
         let link_trial = |(unlimited, next): (Micros, usize)| {
             let (job, dependency) = (paths.chain[next], paths.chain[next - 1]);
             let change = Change::Drop { job, dependency };
-            (job, dependency, trial(change, unlimited, Micros::ZERO, Micros::MAX))
+            let least_time = energies.least_time_less(job, Micros::ZERO);
+            (job, dependency, trial(change, unlimited, least_time, Micros::MAX))
         };
         Self {
             plan,
@@ -144,13 +146,13 @@ impl<'a> Fixes<'a> {
         let jobs = self.jobs.iter_mut().flat_map(|(_, trials)| trials);
         let trials = jobs.chain(self.dependencies.iter_mut().map(|(.., trial)| trial));
         trials.filter(move |trial| trial.floor < makespan).map(move |trial| -> Task {
-            Box::new(move |lab| trial.makespan = Some(lab.run_changed(workers, trial.change)))
+            Box::new(move |runner| trial.makespan = Some(runner.run_changed(workers, trial.change)))
         })
     }
 
     /// `baseline` is the unchanged build under the same dispatch as the changed ones, so that
     /// what greedy dispatch loses against the plan cancels out.
-    pub fn finish(self, baseline: Micros) -> (Vec<JobFix>, Vec<DependencyFix>) {
+    pub fn finish(self, baseline: Micros, is_certain: bool) -> (Vec<JobFix>, Vec<DependencyFix>) {
         let saving = |trial: &Trial| {
             let room = self.plan.makespan().saturating_sub(trial.floor);
             let (on_workers, is_exact) = match trial.makespan {
@@ -169,16 +171,18 @@ impl<'a> Fixes<'a> {
                 free.on_workers = free.on_workers.max(halved.on_workers);
             }
             halved.on_workers = halved.on_workers.min(free.on_workers);
+            free.is_exact &= is_certain;
+            halved.is_exact &= is_certain;
             JobFix { job: *job, free, halved }
         };
         let greatest_first = |saving: Saving| Reverse((saving.on_workers, saving.unlimited));
         let mut jobs: Vec<JobFix> = self.jobs.iter().map(job_fix).collect();
         jobs.sort_by_key(|fix| greatest_first(fix.free));
         let mut dependencies: Vec<DependencyFix> = (self.dependencies.iter())
-            .map(|&(job, dependency, ref trial)| DependencyFix {
-                job,
-                dependency,
-                removed: saving(trial),
+            .map(|&(job, dependency, ref trial)| {
+                let mut removed = saving(trial);
+                removed.is_exact &= is_certain;
+                DependencyFix { job, dependency, removed }
             })
             .collect();
         dependencies.sort_by_key(|fix| greatest_first(fix.removed));

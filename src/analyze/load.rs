@@ -1,87 +1,96 @@
-//! How many jobs run at each moment, and each job's share of those moments.
+//! How much is in use at each moment, and each job's share of those moments.
 
-use crate::graph::{Graph, JobId, Micros};
-use crate::schedule::Schedule;
+use crate::graph::{Bytes, Graph, JobId, Micros};
+use crate::schedule::{Schedule, Simulator};
 
-/// A real run, as a log recorded it. It may hold only some of the graph's jobs.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct MeasuredRun {
-    /// From its first start to its last end.
-    pub makespan: Micros,
-    /// How many jobs ran.
-    pub job_count: usize,
-    /// The most that ran at once.
-    pub peak_workers: usize,
-    /// Each job with its start and end, in order of start and counted from the first.
-    pub(crate) spans: Vec<(JobId, Micros, Micros)>,
-}
+/// A job with its start and its end.
+pub(crate) type Span = (JobId, Micros, Micros);
 
-impl MeasuredRun {
-    pub(super) fn new(run: impl IntoIterator<Item = (JobId, Micros, Micros)>) -> Option<Self> {
-        let mut spans: Vec<_> = run.into_iter().collect();
-        spans.sort_by_key(|span| span.1);
-        let origin = spans.first()?.1;
-        for (_, start, end) in &mut spans {
-            (*start, *end) = (*start - origin, (*end).max(*start) - origin);
-        }
-        let load = Load::new(spans.iter().map(|span| (span.1, span.2)));
-        Some(Self {
-            makespan: spans.iter().map(|span| span.2).max()?,
-            job_count: spans.len(),
-            peak_workers: load.steps.iter().map(|step| step.1).max().unwrap_or(0),
-            spans,
-        })
-    }
+/// A schedule's jobs, in order of start.
+pub(crate) fn spans(schedule: &Schedule) -> impl Iterator<Item = Span> + Clone {
+    schedule.slots().iter().map(|slot| (slot.job, slot.start, slot.end))
 }
 
 /// A step function of time.
 pub(crate) struct Load {
-    /// Each moment at which a job starts or ends, and how many run from then on.
-    pub steps: Vec<(Micros, usize)>,
+    /// Each moment at which a job starts or ends, and the amount in use from then on.
+    pub steps: Vec<(Micros, u64)>,
 }
 
 impl Load {
-    fn new(spans: impl Iterator<Item = (Micros, Micros)>) -> Self {
-        let (mut starts, mut ends): (Vec<_>, Vec<_>) =
-            spans.filter(|(start, end)| start < end).unzip();
-        starts.sort_unstable();
-        ends.sort_unstable();
+    /// Each job holds its `amount` from its start to its end.
+    pub fn new(spans: impl Iterator<Item = Span>, amount: impl Fn(JobId) -> u64) -> Self {
+        let (mut starts, mut ends): (Vec<_>, Vec<_>) = spans
+            .filter(|(_, start, end)| start < end)
+            .map(|(job, start, end)| ((start, amount(job)), (end, amount(job))))
+            .unzip();
+        starts.sort_unstable_by_key(|start| start.0);
+        ends.sort_unstable_by_key(|end| end.0);
+        let (mut starts, mut ends) = (starts.into_iter().peekable(), ends.into_iter().peekable());
         let mut steps = Vec::new();
-        let (mut started, mut ended) = (0, 0);
-        while let Some(&end) = ends.get(ended) {
-            let now = starts.get(started).map_or(end, |&start| start.min(end));
-            started += starts[started..].iter().take_while(|&&start| start == now).count();
-            ended += ends[ended..].iter().take_while(|&&end| end == now).count();
-            steps.push((now, started - ended));
+        let mut in_use = 0u128;
+        while let Some(&(end, _)) = ends.peek() {
+            let now = starts.peek().map_or(end, |start| start.0.min(end));
+            while let Some((_, amount)) = starts.next_if(|start| start.0 == now) {
+                in_use += u128::from(amount);
+            }
+            while let Some((_, amount)) = ends.next_if(|end| end.0 == now) {
+                in_use -= u128::from(amount);
+            }
+            steps.push((now, in_use.try_into().unwrap_or(u64::MAX)));
         }
         Self { steps }
     }
 
-    pub fn of(schedule: &Schedule) -> Self {
-        Self::new(schedule.slots().iter().map(|slot| (slot.start, slot.end)))
+    pub fn of_jobs(spans: impl Iterator<Item = Span>) -> Self {
+        Self::new(spans, |_| 1)
     }
+
+    pub fn of_memory(graph: &Graph, spans: impl Iterator<Item = Span>) -> Self {
+        Self::new(spans, |job| graph.memory(job).0)
+    }
+
+    pub fn peak(&self) -> u64 {
+        self.steps.iter().map(|step| step.1).max().unwrap_or(0)
+    }
+}
+
+/// The most memory that the jobs of the latest run held together.
+pub(super) fn peak_of_run(simulator: &Simulator) -> Bytes {
+    let graph = simulator.graph();
+    if !graph.has_memory() {
+        return Bytes::ZERO;
+    }
+    let starts = simulator.starts();
+    let span = |job: JobId| (job, starts[job.index()], starts[job.index()] + graph.cost(job));
+    Bytes(Load::of_memory(graph, graph.jobs().map(span)).peak())
 }
 
 /// Binary places below the microsecond, so that rounding does not add up over a long job.
 const FRACTION_BITS: u32 = 40;
 
-/// For each node, the sum over the moments it runs of one over the number then running.
-pub(super) fn weighted_times(graph: &Graph, schedule: &Schedule) -> Vec<Micros> {
-    let steps = Load::of(schedule).steps;
-    // What a job that had run from the very start would have been charged by each step.
+/// For each node, its share of the moments in which it runs. Each moment is split among the
+/// running jobs by the workers that they ask for. `spans` are in order of start.
+pub(super) fn weighted_times(
+    graph: &Graph,
+    spans: impl Iterator<Item = Span> + Clone,
+) -> Vec<Micros> {
+    let width = |job| graph.workers(job).get() as u64;
+    let steps = Load::new(spans.clone(), width).steps;
+    // What one worker that had run from the very start would have been charged by each step.
     let mut charged = vec![0u128; steps.len()];
     for (at, pair) in steps.windows(2).enumerate() {
         let length = u128::from((pair[1].0 - pair[0].0).0) << FRACTION_BITS;
-        charged[at + 1] = charged[at] + length.checked_div(pair[0].1 as u128).unwrap_or(0);
+        charged[at + 1] = charged[at] + length.checked_div(pair[0].1.into()).unwrap_or(0);
     }
     let mut weighted = vec![Micros::ZERO; graph.node_count()];
     let mut first = 0;
-    for slot in schedule.slots().iter().filter(|slot| slot.start < slot.end) {
-        first += steps[first..].iter().take_while(|step| step.0 < slot.start).count();
-        let last = steps.partition_point(|step| step.0 < slot.end);
-        let rounded = charged[last] - charged[first] + (1 << (FRACTION_BITS - 1));
-        weighted[slot.job.index()] = Micros((rounded >> FRACTION_BITS) as u64);
+    for (job, start, end) in spans.filter(|(_, start, end)| start < end) {
+        first += steps[first..].iter().take_while(|step| step.0 < start).count();
+        let last = steps.partition_point(|step| step.0 < end);
+        let share = (charged[last] - charged[first]) * u128::from(width(job));
+        let rounded = share + (1 << (FRACTION_BITS - 1));
+        weighted[job.index()] = Micros((rounded >> FRACTION_BITS) as u64);
     }
     weighted
 }

@@ -2,9 +2,9 @@
 
 use std::num::NonZeroUsize;
 
-use super::lab::Task;
+use super::runner::Task;
 use crate::graph::{Graph, Micros};
-use crate::schedule::varied_costs;
+use crate::schedule::{Rank, varied_costs};
 
 const VARIATION: f64 = 0.1;
 
@@ -46,9 +46,11 @@ pub(super) fn costs(graph: &Graph, run: u64) -> Vec<Micros> {
 pub(super) fn tasks<'t>(
     makespans: &'t mut [Micros],
     workers: NonZeroUsize,
-    ranks: &'t [crate::schedule::Rank],
+    ranks: &'t [Rank],
 ) -> impl Iterator<Item = Task<'t>> {
     (0..).zip(makespans).map(move |(run, makespan)| -> Task {
-        Box::new(move |lab| *makespan = lab.run_with(workers, &costs(lab.graph, run), ranks))
+        Box::new(move |runner| {
+            *makespan = runner.run_with(workers, &costs(runner.graph, run), ranks)
+        })
     })
 }

@@ -5,21 +5,24 @@ use std::num::NonZeroUsize;
 use fastrand::Rng;
 
 use super::detour::Detours;
-use super::lab::Change;
+use super::runner::Change;
 use super::*;
+use crate::graph::Bytes;
 use crate::graph::sample::{self, workers};
-use crate::{GraphBuilder, Solver, simulate};
+use crate::{GraphBuilder, Priority, Slot, Solver, simulate};
 
-fn plan(graph: &Graph, workers: NonZeroUsize) -> Plan {
+pub(super) fn plan(graph: &Graph, workers: NonZeroUsize) -> Plan {
     Solver::new(workers).max_iterations(3_000).threads(NonZeroUsize::MIN).solve(graph)
 }
 
-/// Checks analyses of graphs with pools, barriers and free jobs, up to this size.
-fn for_each_analysis(most_nodes: usize, mut check: impl FnMut(&Analysis, u64)) {
-    for seed in 0..200 {
+/// Checks analyses of graphs with pools, barriers and free jobs, up to this size. Every other one
+/// also has memory, weighted pools or jobs of several workers.
+pub(super) fn for_each_analysis(most_nodes: usize, mut check: impl FnMut(&Analysis, u64)) {
+    for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
         let count = rng.usize(..=most_nodes);
-        let graph = sample::random(&mut rng, count);
+        let random = if seed % 2 == 0 { sample::random } else { sample::random_with_resources };
+        let graph = random(&mut rng, count);
         let plan = plan(&graph, workers(rng.usize(1..=4)));
         check(&Analyzer::new().analyze(&graph, &plan), seed);
     }
@@ -27,32 +30,39 @@ fn for_each_analysis(most_nodes: usize, mut check: impl FnMut(&Analysis, u64)) {
 
 impl Change {
     /// A copy of the graph with this change, and the same ids.
-    fn applied_to(self, graph: &Graph) -> Graph {
+    pub(super) fn applied_to(self, graph: &Graph) -> Graph {
         let mut copy = GraphBuilder::new();
         for pool in graph.pools() {
-            let depth = if self == Self::LiftPools { NonZeroUsize::MAX } else { pool.depth };
+            let depth = if self == Self::LiftPools { workers(1 << 30) } else { pool.depth };
             copy.pool(&pool.name, depth).unwrap();
         }
         for node in graph.nodes() {
             if graph.is_barrier(node) {
-                copy.barrier(graph.name(node))
+                copy.barrier(graph.name(node)).unwrap();
             } else {
-                copy.job(graph.name(node), graph.cost(node))
+                copy.job(graph.name(node), graph.cost(node)).unwrap();
+                copy.set_workers(node, graph.workers(node));
+                graph.stated_memory(node).inspect(|&memory| copy.set_memory(node, memory));
             }
-            .unwrap();
-            if let Some(pool) = graph.pool(node) {
-                copy.set_pool(node, pool);
+            for held in graph.uses(node) {
+                copy.set_places(node, held.pool, held.places);
             }
+        }
+        for node in graph.nodes() {
             for &dependency in graph.dependencies(node) {
                 if self != (Self::Drop { job: node, dependency }) {
                     copy.depend(node, dependency);
                 }
             }
         }
-        if let Self::Cost { job, cost } = self {
-            copy.set_cost(job, cost);
+        let mut budget = graph.memory_budget();
+        match self {
+            Self::Cost { job, cost } => copy.set_cost(job, cost),
+            Self::Memory { job, memory } => copy.set_memory(job, memory),
+            Self::Budget(other) => budget = other,
+            Self::Drop { .. } | Self::LiftPools => {}
         }
-        copy.build().unwrap()
+        copy.build().unwrap().with_memory_budget(budget)
     }
 }
 
@@ -163,12 +173,15 @@ fn exact_savings_on_the_workers_are_differences_of_optima() {
 fn a_changed_run_is_the_simulation_of_the_changed_graph() {
     for_each_analysis(25, |analysis, seed| {
         let (graph, workers) = (analysis.graph, analysis.plan.schedule().workers());
-        let mut lab = lab::Lab::new(graph, &analysis.paths);
+        let mut runner = runner::Runner::new(graph, &analysis.paths);
         let changes = claims(analysis).into_iter().map(|claim| claim.0);
-        for change in [Change::LiftPools].into_iter().chain(changes) {
+        let lighter = graph.jobs().filter(|_| graph.has_memory()).take(2);
+        let lighter = lighter.map(|job| Change::Memory { job, memory: Bytes(1) });
+        let limits = [Change::LiftPools, Change::Budget(None), Change::Budget(Some(Bytes(9)))];
+        for change in limits.into_iter().chain(lighter).chain(changes) {
             let slow = simulate(&change.applied_to(graph), workers, Priority::LongestPath);
             assert_eq!(
-                lab.run_changed(workers, change),
+                runner.run_changed(workers, change),
                 slow.makespan(),
                 "seed {seed}, {change:?}"
             );
@@ -201,8 +214,12 @@ fn weighted_time_splits_each_moment_among_the_running_jobs() {
         let slots = analysis.plan.schedule().slots();
         let running =
             |now| slots.iter().filter(|slot| (slot.start.0..slot.end.0).contains(&now)).count();
+        let width = |slot: &Slot| analysis.graph.workers(slot.job).get() as f64;
+        let asked = |now| -> f64 {
+            slots.iter().filter(|slot| (slot.start.0..slot.end.0).contains(&now)).map(width).sum()
+        };
         for slot in slots {
-            let slow: f64 = (slot.start.0..slot.end.0).map(|now| 1.0 / running(now) as f64).sum();
+            let slow: f64 = (slot.start.0..slot.end.0).map(|now| width(slot) / asked(now)).sum();
             let fast = analysis.weighted_time(slot.job).0 as f64;
             assert!((fast - slow).abs() < 0.5001, "seed {seed}: {fast} for {slow}");
         }
@@ -222,7 +239,8 @@ fn the_worker_curve_is_the_best_simulation_so_far_and_bends_where_it_says() {
         let slow = |count: usize| {
             let simulated = simulate(graph, workers(count), Priority::LongestPath).makespan();
             let planned = plan.schedule().workers().get();
-            let is_planned = count == planned || count == planned.min(graph.job_count());
+            let asked: usize = graph.jobs().map(|job| graph.workers(job).get()).sum();
+            let is_planned = count == planned || count == planned.min(asked);
             if is_planned { plan.makespan() } else { simulated }
         };
         let mut best = graph.total_work();
@@ -234,7 +252,8 @@ fn the_worker_curve_is_the_best_simulation_so_far_and_bends_where_it_says() {
         let shortest = slow(usize::MAX).min(plan.makespan());
         let is_flat = |time: Micros| time.0 * 100 <= shortest.0 * 101;
         let enough = analysis.enough_workers;
-        assert!(is_flat(slow(enough)), "seed {seed}");
+        let at_enough = analysis.worker_curve.iter().find(|point| point.workers == enough);
+        assert!(is_flat(at_enough.unwrap().makespan), "seed {seed}");
         assert!(enough == 1 || !is_flat(slow(enough - 1)), "seed {seed}");
     });
 }
@@ -315,4 +334,54 @@ fn the_largest_costs_and_worker_count_do_not_overflow() {
     let analysis = Analyzer::new().analyze(&graph, &plan);
     assert_eq!(analysis.enough_workers, 2);
     assert_eq!(analysis.job_fixes[0].free.on_workers, Micros(Micros::MAX.0 / 3));
+}
+
+#[test]
+fn no_limit_exceeds_the_plan_and_each_counts_what_a_job_holds() {
+    for_each_analysis(10, |analysis, seed| {
+        let Limits { chain, work, memory, .. } = analysis.limits;
+        let greatest = chain.max(work).max(analysis.limits.pool_time()).max(memory.unwrap_or(work));
+        assert!(greatest <= analysis.plan.makespan(), "seed {seed}");
+    });
+
+    let mut builder = GraphBuilder::new();
+    let pool = builder.pool("gpu", workers(4)).unwrap();
+    builder.set_memory_budget(Bytes(10));
+    for (name, memory) in [("a", 5), ("b", 5), ("huge", 99)] {
+        let job = builder.job(name, Micros(8)).unwrap();
+        builder.set_workers(job, workers(2));
+        builder.set_places(job, pool, workers(3));
+        builder.set_memory(job, Bytes(memory));
+    }
+    let graph = builder.build().unwrap();
+    let limits = Analyzer::new().analyze(&graph, &plan(&graph, workers(4))).limits;
+    // The job that runs alone holds all four workers, and all of the budget but no more.
+    assert_eq!((limits.work, limits.memory), (Micros(16), Some(Micros(16))));
+    assert_eq!(limits.pool, Some((pool, Micros(18))));
+}
+
+#[test]
+fn a_late_start_is_blamed_on_the_job_that_waited_and_not_on_those_after_it() {
+    let graph = sample::graph(&[200, 200, 300, 600], &[(2, 3)]);
+    let plan = plan(&graph, workers(2));
+    let late = Analyzer::new().analyze(&graph, &plan).late_starts;
+    let rows: Vec<_> =
+        late.iter().map(|l| (l.job.0, l.start.0, l.planned_start.0, l.late_by.0)).collect();
+    assert_eq!(rows, [(2, 200, 0, 200)]);
+}
+
+#[test]
+fn idle_stretches_are_long_and_name_the_job_that_filled_them() {
+    // Four run until 400, and one until 700. The gap at 200 is too short to count.
+    let spans = [(0, 700), (0, 200), (0, 200), (0, 400), (205, 400), (205, 400), (800, 1_000)];
+    let spans =
+        (0..).zip(spans).map(|(job, (start, end))| (JobId(job), Micros(start), Micros(end)));
+    let run = MeasuredRun::new(spans).unwrap();
+    let idle = IdleStretch {
+        start: Micros(400),
+        end: Micros(1_000),
+        work: Micros(500),
+        job: Some(JobId(0)),
+    };
+    assert_eq!((run.peak_workers, run.idle_stretches), (4, vec![idle]));
 }

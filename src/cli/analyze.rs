@@ -4,12 +4,13 @@ use std::path::{Component, Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
-use buildspan::analyze::Analyzer;
+use buildspan::analyze::{Analyzer, Profile};
+use buildspan::read::Doubt;
 use buildspan::write;
 
-use super::Outcome;
 use super::output::OutputArgs;
 use super::plan::Planning;
+use super::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,26 +33,37 @@ enum Format {
 }
 
 /// The columns and rows of text that goes to a file or a pipe, which must not depend on a window.
-const PLAIN_SCREEN: (usize, usize) = (100, 38);
+const PLAIN_SCREEN: (usize, usize) = (100, usize::MAX);
 /// Prose wider than this is hard to read.
 const MOST_COLUMNS: usize = 120;
 
 pub fn run(args: Args, started: Instant) -> Outcome {
-    let (build, plan) = args.planning.read_and_solve(started)?;
+    let build = args.planning.read()?;
     let Planning { output, search, input } = &args.planning;
-    let measured = build.measured.iter().map(|run| (run.job, run.start, run.end));
-    let mut analyzer = Analyzer::new().measured_run(measured);
+    let (format, title) = (output.format(args.format), title(&input.path));
+    let (columns, rows) = screen(output);
+
+    // A plan for jobs whose dependencies are unknown would say nothing about the real build.
+    if build.doubts.contains(&Doubt::NoEdges) {
+        let profile = Profile::new(&build);
+        output.write(|out| match format {
+            Format::Text => write::profile_text(out, &profile, columns, rows),
+            Format::Json => write::profile_json(out, &profile),
+            Format::Html => write::profile_html(out, &profile, &title),
+        })?;
+        return Ok(ExitCode::SUCCESS);
+    }
+
+    let plan = args.planning.solve(&build, started);
+    let mut analyzer = Analyzer::new();
     if let Some(threads) = search.threads {
         analyzer = analyzer.threads(threads);
     }
-    let analysis = analyzer.analyze(&build.graph, &plan);
-    output.write(|out| match output.format(args.format) {
-        Format::Text => {
-            let (columns, rows) = screen(output);
-            write::analysis_text(out, &analysis, columns, rows)
-        }
+    let analysis = analyzer.analyze_build(&build, &plan).map_err(Failure::new)?;
+    output.write(|out| match format {
+        Format::Text => write::analysis_text(out, &analysis, columns, rows),
         Format::Json => write::analysis_json(out, &analysis),
-        Format::Html => write::analysis_html(out, &analysis, &title(&input.path)),
+        Format::Html => write::analysis_html(out, &analysis, &title),
     })?;
     Ok(ExitCode::SUCCESS)
 }

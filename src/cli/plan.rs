@@ -3,8 +3,9 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
+use buildspan::Plan;
 use buildspan::read::Build;
-use buildspan::{Plan, write};
+use buildspan::write::{self, PlanWriter};
 
 use super::input::{InputArgs, warn_of_jobs_that_run_alone};
 use super::output::OutputArgs;
@@ -32,12 +33,15 @@ pub struct Planning {
 }
 
 impl Planning {
-    pub fn read_and_solve(&self, started: Instant) -> Result<(Build, Plan), Failure> {
+    pub fn read(&self) -> Result<Build, Failure> {
         self.output.check()?;
-        let build = self.input.load()?;
+        self.input.load()
+    }
+
+    pub fn solve(&self, build: &Build, started: Instant) -> Plan {
         let plan = self.search.solve(&build.graph, build.workers, started);
         warn_of_jobs_that_run_alone(&build.graph, plan.schedule().workers());
-        Ok((build, plan))
+        plan
     }
 }
 
@@ -57,14 +61,15 @@ enum Format {
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
-    let (build, plan) = args.planning.read_and_solve(started)?;
-    let graph = &build.graph;
+    let build = args.planning.read()?;
+    let plan = args.planning.solve(&build, started);
+    let writer = PlanWriter::new(&build, &plan);
     args.planning.output.write(|out| match args.planning.output.format(args.format) {
-        Format::Table => write::plan_table(out, graph, &plan),
-        Format::List => write::plan_list(out, graph, &plan),
-        Format::Json => write::plan_json(out, graph, &plan),
-        Format::Dot => write::plan_dot(out, graph, &plan),
-        Format::Trace => write::plan_trace(out, graph, &plan),
+        Format::Table => writer.table(out),
+        Format::List => write::plan_list(out, &build.graph, &plan),
+        Format::Json => writer.json(out),
+        Format::Dot => writer.dot(out),
+        Format::Trace => writer.trace(out),
     })?;
     Ok(ExitCode::SUCCESS)
 }

@@ -18,6 +18,9 @@ pub(crate) trait Instance {
 
     fn dependents(&self, node: usize) -> impl Iterator<Item = usize>;
 
+    /// Told of each job as it starts.
+    fn note_start(&mut self, _node: usize) {}
+
     /// Asked whenever time moves on. A pass that is told to stop gives no result.
     fn should_stop(&mut self) -> bool {
         false
@@ -90,6 +93,7 @@ impl ListScheduler {
         loop {
             while let Some(node) = self.queue.pick(now, |node| instance.cost(node)) {
                 self.starts[node] = now;
+                instance.note_start(node);
                 self.queue.start(node, now.saturating_add(instance.cost(node)));
             }
             let Some((next_end, _)) = self.queue.next_to_end() else { return Some(now) };

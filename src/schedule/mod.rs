@@ -2,7 +2,7 @@
 //!
 //! `resources` says what fits, `priority` who goes first, and `ready` puts the two together.
 //! `list` drives that queue through a whole build, `simulate` does so for a graph, and `choose`
-//! compares orders under noise. `verify` checks the result and shares none of this.
+//! compares orders under noise. `stock` has the order of each plain tool. `verify` checks the result and shares none of this.
 
 pub(crate) mod chaining;
 mod choose;
@@ -13,6 +13,7 @@ mod ready;
 mod resources;
 mod simulate;
 mod slots;
+mod stock;
 mod verify;
 
 pub(crate) use choose::{CANDIDATES, mean_makespan, steadiest, varied_costs};
@@ -25,5 +26,6 @@ pub(crate) use simulate::Simulator;
 pub use simulate::simulate;
 pub(crate) use slots::WorkerLists;
 pub use slots::{Schedule, Slot};
+pub use stock::StockOrder;
 pub(crate) use verify::verify_with_workers;
 pub use verify::{Fault, verify};

@@ -36,6 +36,59 @@ impl Priority {
     }
 }
 
+/// How the moment at which a job becomes ready bears on its turn. All but `Ignored` take ranks
+/// below 2³², and keep a count in the other half of the number.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Arrival {
+    #[default]
+    Ignored,
+    /// Among equal ranks, the job that became ready last goes first.
+    LatestFirst,
+    /// Among equal ranks, the job that became ready first goes first.
+    EarliestFirst,
+    /// Jobs are visited by rank, over and over. One that was passed waits for the next pass.
+    InPasses,
+}
+
+/// Ranks the jobs of one run as they become ready.
+#[derive(Default)]
+pub(super) struct Arrivals {
+    rule: Arrival,
+    /// Serves as a clock: whenever a job becomes ready, a worker comes free and starts one.
+    started: u32,
+    pass: u32,
+    /// The rank of the job that started last.
+    position: Rank,
+}
+
+impl Arrivals {
+    pub(super) fn new(rule: Arrival) -> Self {
+        Self { rule, ..Self::default() }
+    }
+
+    /// The turn of a job of this rank that becomes ready now.
+    #[inline]
+    pub(super) fn turn(&self, rank: Rank) -> Rank {
+        let by = |first: Rank, second: Rank| first << u32::BITS | second;
+        match self.rule {
+            Arrival::Ignored => rank,
+            Arrival::LatestFirst => by(rank, (u32::MAX - self.started).into()),
+            Arrival::EarliestFirst => by(rank, self.started.into()),
+            Arrival::InPasses => by(Rank::from(self.pass) + Rank::from(rank < self.position), rank),
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_start(&mut self, rank: impl FnOnce() -> Rank) {
+        self.started += 1;
+        if self.rule == Arrival::InPasses {
+            let rank = rank();
+            self.pass += u32::from(rank < self.position);
+            self.position = rank;
+        }
+    }
+}
+
 /// The rank that puts the longest tail first.
 pub(crate) fn rank_of_tail(tail: Micros) -> Rank {
     Rank::MAX - tail.0

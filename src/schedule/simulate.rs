@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use super::list::{Instance, ListScheduler};
-use super::priority::{Priority, Rank};
+use super::priority::{Arrival, Arrivals, Priority, Rank};
 use super::resources::{Demands, Need, Resource, Resources};
 use super::slots::Schedule;
 use crate::graph::{Bytes, Graph, JobId, Micros};
@@ -27,6 +27,7 @@ pub(crate) struct Simulator<'g> {
     scheduler: ListScheduler,
     /// A `(job, dependency)` of the graph that runs ignore.
     pub(crate) dropped: Option<(JobId, JobId)>,
+    pub(super) arrival: Arrival,
 }
 
 impl<'g> Simulator<'g> {
@@ -37,6 +38,7 @@ impl<'g> Simulator<'g> {
             graph,
             scheduler: ListScheduler::new(capacity, Demands::stated(graph)),
             dropped: None,
+            arrival: Arrival::Ignored,
         }
     }
 
@@ -83,7 +85,8 @@ impl<'g> Simulator<'g> {
         ranks: &[Rank],
     ) -> Micros {
         self.scheduler.queue.set_capacity(Resource::WORKERS, workers.get() as u64);
-        let mut run = Run { graph: self.graph, costs, ranks, dropped: self.dropped };
+        let arrivals = Arrivals::new(self.arrival);
+        let mut run = Run { graph: self.graph, costs, ranks, arrivals, dropped: self.dropped };
         Micros(self.scheduler.pass(&mut run).unwrap_or_default())
     }
 
@@ -102,6 +105,7 @@ struct Run<'r> {
     graph: &'r Graph,
     costs: &'r [Micros],
     ranks: &'r [Rank],
+    arrivals: Arrivals,
     dropped: Option<(JobId, JobId)>,
 }
 
@@ -111,7 +115,11 @@ impl Instance for Run<'_> {
     }
 
     fn rank(&mut self, node: usize) -> Rank {
-        self.ranks[node]
+        self.arrivals.turn(self.ranks[node])
+    }
+
+    fn note_start(&mut self, node: usize) {
+        self.arrivals.note_start(|| self.ranks[node]);
     }
 
     fn dependency_count(&self, node: usize) -> usize {

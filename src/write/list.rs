@@ -2,12 +2,14 @@
 
 use std::io::{self, Write};
 
-use super::Escaped;
+use super::escape::Escaped;
+use super::planned::PlanWriter;
 use crate::graph::Graph;
 use crate::solve::Plan;
 
 /// Writes the jobs' names in start order, exactly one line each, as [`Escaped`] shows them.
 pub fn plan_list(mut out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
+    PlanWriter::of_graph(graph, plan).check()?;
     let mut names = plan.schedule().slots().iter().map(|slot| graph.name(slot.job));
     names.try_for_each(|name| writeln!(out, "{}", Escaped(name)))
 }

@@ -1,38 +1,60 @@
 //! What holds a build back, in words. The text, the JSON and the page all say the same.
 
 use super::escape::shorten;
-use super::words::{count, grouped, percent, time};
-use crate::analyze::{Analysis, Bottleneck};
-use crate::graph::Micros;
+use super::tool;
+use super::words::{capitalised, count, grouped, percent, time};
+use crate::analyze::{Analysis, Bottleneck, Memory, Profile, StockOrder, is_much_shorter};
+use crate::graph::{JobId, Micros};
+use crate::read::Doubt;
 
-const LONGEST_POOL_NAME: usize = 40;
+const LONGEST_NAME: usize = 40;
 
-/// The verdict, then the sentences that give its grounds. The last is about more workers.
+/// The verdict, then its grounds, what the user can do, and what more hardware would gain.
 pub(super) fn sentences(analysis: &Analysis) -> Vec<String> {
     if analysis.plan.makespan() == Micros::ZERO {
         return vec!["Nothing holds this build back: it has no work.".to_owned()];
     }
-    let cause = cause(analysis);
-    let mut sentences = if analysis.bottleneck == Bottleneck::Order {
-        let then = format!("The plan itself is {cause}: {}.", grounds(analysis));
-        vec!["This build is bound by its order.".to_owned(), order(analysis), then]
+    let (cause, grounds) = (cause(analysis), grounds(analysis));
+    let mut sentences = Vec::new();
+    if analysis.bottleneck == analysis.plan_bottleneck {
+        sentences.push(format!("This build is {cause}."));
+        sentences.push(format!("{}.", capitalised(&grounds)));
+        sentences.extend(overflow(analysis));
     } else {
-        let grounds = grounds(analysis);
-        vec![
-            format!("This build is {cause}."),
-            format!("{}{}.", grounds[..1].to_uppercase(), &grounds[1..]),
-        ]
-    };
-    let graph = analysis.graph;
-    if 2 * graph.jobs().filter(|&job| graph.is_estimated(job)).count() > graph.job_count() {
-        sentences.push("Most costs are only estimates.".to_owned());
+        if analysis.bottleneck == Bottleneck::Memory {
+            sentences.push("This build is bound by memory.".to_owned());
+            sentences.extend(overflow(analysis));
+        } else {
+            sentences.push("This build is bound by its order.".to_owned());
+            sentences.extend([gain_by_order(analysis), order_advice(analysis)]);
+        }
+        sentences.push(format!("The plan itself is {cause}: {grounds}."));
     }
-    sentences.push(more_workers(analysis));
+    match analysis.plan_bottleneck {
+        Bottleneck::Memory => sentences.extend(more_memory(analysis)),
+        _ => sentences.push(more_workers(analysis)),
+    }
     sentences
+}
+
+/// A sentence for each doubt.
+pub(super) fn cautions(doubts: &[Doubt]) -> Vec<String> {
+    doubts.iter().map(|&doubt| caution(doubt)).collect()
+}
+
+pub(super) fn caution(doubt: Doubt) -> String {
+    match doubt {
+        Doubt::EstimatedCosts => "Most costs are only estimates.".to_owned(),
+        _ => format!("{}.", capitalised(&doubt.to_string())),
+    }
 }
 
 fn workers(analysis: &Analysis) -> String {
     count(analysis.plan.schedule().workers().get(), "worker")
+}
+
+fn quoted(analysis: &Analysis, job: JobId) -> String {
+    format!("\"{}\"", shorten(analysis.graph.name(job), LONGEST_NAME))
 }
 
 fn cause(analysis: &Analysis) -> String {
@@ -42,50 +64,129 @@ fn cause(analysis: &Analysis) -> String {
     let bound = if explained { "bound" } else { "bound mostly" };
     match analysis.plan_bottleneck {
         Bottleneck::Pool(pool) => {
-            let name = shorten(&analysis.graph.pools()[pool.index()].name, LONGEST_POOL_NAME);
+            let name = shorten(&analysis.graph.pools()[pool.index()].name, LONGEST_NAME);
             format!("bound by the pool \"{name}\"")
         }
+        Bottleneck::Memory => "bound by memory".to_owned(),
         Bottleneck::Work => format!("{bound} by work"),
         Bottleneck::Chain | Bottleneck::Order => format!("{bound} by a chain"),
     }
 }
 
 fn grounds(analysis: &Analysis) -> String {
-    let (limits, makespan) = (analysis.limits, analysis.plan.makespan());
-    let plan = format!("the plan's {}", time(makespan));
+    let (graph, limits, makespan) = (analysis.graph, analysis.limits, analysis.plan.makespan());
+    let (plan, workers) = (format!("the plan's {}", time(makespan)), workers(analysis));
     match analysis.plan_bottleneck {
         Bottleneck::Pool(pool) => format!(
-            "it runs {} at a time, and without pools {plan} on {} would be about {}",
-            count(analysis.graph.pools()[pool.index()].depth.get(), "job"),
-            workers(analysis),
+            "it has {}, and without pools {plan} on {workers} would be about {}",
+            count(graph.pools()[pool.index()].depth.get(), "place"),
             time(limits.without_pools.unwrap_or(makespan)),
         ),
+        Bottleneck::Memory => {
+            let budget = graph.memory_budget().unwrap_or_default();
+            let within = format!("within {budget} the plan takes {} on {workers}", time(makespan));
+            match limits.without_memory.filter(|&time| is_much_shorter(time, makespan)) {
+                Some(unlimited) => {
+                    format!("{within}, against about {} with no budget", time(unlimited))
+                }
+                None => format!("{within}, and a pool holds it back as much"),
+            }
+        }
         Bottleneck::Work => format!(
-            "its {} of work fill {} for {} of {plan}",
-            time(analysis.graph.total_work()),
-            workers(analysis),
+            "its {} of work fill {workers} for {} of {plan}",
+            time(graph.total_work()),
             percent(limits.work, makespan),
         ),
         Bottleneck::Chain | Bottleneck::Order => format!(
-            "the critical path of {} takes {} of {plan} on {}",
+            "the critical path of {} takes {} of {plan} on {workers}",
             count(analysis.critical_path.jobs.len(), "job"),
             percent(limits.chain, makespan),
-            workers(analysis),
         ),
     }
 }
 
-fn order(analysis: &Analysis) -> String {
-    let makespan = analysis.plan.makespan();
-    let less_than = |stock: Micros| percent(stock.saturating_sub(makespan), stock);
-    format!(
-        "The plan's order takes {} less time than stock ninja's, and {} less than the manifest's.",
-        less_than(analysis.ninja_order),
-        less_than(analysis.manifest_order),
-    )
+fn gain_by_order(analysis: &Analysis) -> String {
+    let stock = analysis.stock;
+    let gain = percent(stock.makespan.saturating_sub(analysis.plan.makespan()), stock.makespan);
+    format!("The plan takes {gain} less time than {}.", tool::order(stock.order))
 }
 
-fn more_workers(analysis: &Analysis) -> String {
+/// cargo's late starts are listed whatever the verdict, since its users can act only on those.
+pub(super) fn lists_late_starts(analysis: &Analysis) -> bool {
+    let is_cargo = analysis.stock.order == StockOrder::Cargo;
+    !analysis.late_starts.is_empty() && (is_cargo || analysis.bottleneck == Bottleneck::Order)
+}
+
+/// How the user can get some of that gain.
+pub(super) fn order_advice(analysis: &Analysis) -> String {
+    let order = analysis.stock.order;
+    if let Some(wrapper) = tool::wrapper(order) {
+        return format!("Build with `{wrapper}` to start the long chains first.");
+    }
+    let Some(tool) = analysis.tool else {
+        return "`buildspan plan --format list` prints the plan's order.".to_owned();
+    };
+    let Some(latest) = analysis.late_starts.first() else {
+        return format!("buildspan cannot steer {tool}, but splitting long jobs would help.");
+    };
+    let latest = quoted(analysis, latest.job);
+    if order == StockOrder::Cargo {
+        format!(
+            "cargo starts {latest} too late. It takes no order, but it starts a crate sooner when \
+             more crates depend on it, even empty ones."
+        )
+    } else {
+        format!(
+            "buildspan cannot steer {tool}, so split or shorten {latest}, which starts too late."
+        )
+    }
+}
+
+/// What the plain tool must do to keep to the budget, if it does not on the plan's workers.
+fn overflow(analysis: &Analysis) -> Vec<String> {
+    let (Some(memory), Some(budget)) = (&analysis.memory, analysis.graph.memory_budget()) else {
+        return Vec::new();
+    };
+    if !analysis.stock_overflows() {
+        return Vec::new();
+    }
+    let Some(safe) = memory.safe_run else {
+        let (job, size) =
+            (quoted(analysis, memory.largest_job), analysis.graph.memory(memory.largest_job));
+        return vec![format!(
+            "{job} alone needs {size}, which is more than the budget of {budget}."
+        )];
+    };
+    let (stock, makespan) = (analysis.stock, analysis.plan.makespan());
+    let loss = match safe.makespan > makespan {
+        true => format!(", {} longer than the plan", percent(safe.makespan - makespan, makespan)),
+        false => String::new(),
+    };
+    let mut sentences = vec![format!(
+        "{} needs {} with {}; it fits with {}, and then takes {}{loss}.",
+        capitalised_order(stock.order),
+        stock.peak_memory,
+        tool::workers(stock.order, stock.workers),
+        tool::workers(safe.order, safe.workers),
+        time(safe.makespan),
+    )];
+    if let Some(wrapper) = tool::wrapper(stock.order) {
+        let size = budget.to_string().replace(' ', "");
+        sentences
+            .push(format!("`{wrapper} --memory {size}` keeps to the budget with every worker."));
+    }
+    sentences
+}
+
+/// The names of make and cargo keep their case at the start of a sentence.
+fn capitalised_order(order: StockOrder) -> String {
+    match order {
+        StockOrder::Make | StockOrder::Cargo => tool::order(order).to_owned(),
+        _ => capitalised(tool::order(order)),
+    }
+}
+
+pub(super) fn more_workers(analysis: &Analysis) -> String {
     let (enough, makespan) = (analysis.enough_workers, analysis.plan.makespan());
     let point = analysis.worker_curve.iter().find(|point| point.workers == enough);
     match point {
@@ -97,4 +198,62 @@ fn more_workers(analysis: &Analysis) -> String {
         _ if enough == 1 => "A second worker does not help.".to_owned(),
         _ => format!("More than {} do not help.", count(enough, "worker")),
     }
+}
+
+pub(super) fn more_memory(analysis: &Analysis) -> Option<String> {
+    let Memory { enough, curve, .. } = analysis.memory.as_ref()?;
+    let makespan = analysis.plan.makespan();
+    let point = curve.iter().find(|point| point.budget == *enough)?;
+    Some(if analysis.graph.memory_budget().is_some_and(|budget| budget < *enough) {
+        let saved = percent(makespan.saturating_sub(point.makespan), makespan);
+        format!("More memory helps up to {enough}, which would save about {saved}.")
+    } else {
+        format!("On {}, more than {enough} does not help.", workers(analysis))
+    })
+}
+
+/// What a run without dependencies shows, and what it cannot.
+pub(super) fn of_profile(profile: &Profile) -> Vec<String> {
+    let graph = &profile.build.graph;
+    let mut sentences = Vec::new();
+    if let Some(run) = &profile.measured_run {
+        sentences.push(if run.job_count == graph.job_count() {
+            format!("This build took {}.", time(run.makespan))
+        } else {
+            let (ran, all) = (grouped(run.job_count), count(graph.job_count(), "job"));
+            format!("The last build took {}, for {ran} of the log's {all}.", time(run.makespan))
+        });
+        sentences.push(format!(
+            "It ran {:.1} jobs at once on average, and up to {}.",
+            run.mean_running(),
+            grouped(run.peak_workers),
+        ));
+        if let Some(longest) = run.idle_stretches.first() {
+            let idle = percent(run.idle_time(), run.makespan);
+            sentences
+                .push(format!("For {idle} of the time, half of its workers or more were idle."));
+            sentences.extend(longest.job.map(|job| {
+                let (length, name) =
+                    (time(longest.length()), shorten(graph.name(job), LONGEST_NAME));
+                format!("The longest such stretch lasted {length}, while \"{name}\" ran.")
+            }));
+        }
+    } else {
+        let (jobs, work) = (count(graph.job_count(), "job"), time(graph.total_work()));
+        sentences.push(format!("This build has {jobs} and {work} of work."));
+    }
+    sentences
+}
+
+/// What is missing from a [`Profile`], and how to get it.
+pub(super) fn cautions_of_profile(profile: &Profile) -> Vec<String> {
+    let sentence = |&doubt: &Doubt| {
+        match doubt {
+        Doubt::NoEdges => "A log has no dependencies, so it cannot tell what the build waited for, \
+                           or how short it could be. Analyse the folder with its build.ninja for that."
+            .to_owned(),
+        _ => caution(doubt),
+    }
+    };
+    profile.build.doubts.iter().map(sentence).collect()
 }

@@ -1,6 +1,6 @@
 //! Numbers as people read them.
 
-use crate::graph::Micros;
+use crate::graph::{Graph, JobId, Micros};
 
 /// A time with no more digits than a person can use.
 pub(super) fn time(time: Micros) -> String {
@@ -10,6 +10,21 @@ pub(super) fn time(time: Micros) -> String {
         _ => 1_000,
     };
     Micros(time.0.saturating_add(step / 2) / step * step).to_string()
+}
+
+/// A time, with `~` before it unless it is exact.
+pub(super) fn marked(value: Micros, is_exact: bool) -> String {
+    format!("{}{}", if is_exact { "" } else { "~" }, time(value))
+}
+
+/// A job's memory, with `~` before it if it is estimated.
+pub(super) fn marked_memory(graph: &Graph, job: JobId) -> String {
+    format!("{}{}", if graph.is_memory_estimated(job) { "~" } else { "" }, graph.memory(job))
+}
+
+pub(super) fn capitalised(text: &str) -> String {
+    let mut characters = text.chars();
+    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
 }
 
 /// `3,798`.

@@ -170,6 +170,54 @@ def check_a_measured_run_with_phonies(page, tab):
     assert "710 ms to 910 ms" in page.text("#panel")
 
 
+def check_memory(page, tab):
+    page.open(FIXTURES / "report/memory.toml", 4)
+    assert page.text("#verdict") == "This build is bound by memory."
+    assert page.text("#panel h3") == "Largest jobs" and "≈ 3 GiB" in page.text("#panel")
+    assert len(page.texts("#budget-curve circle")) == len(page.analysis["memory"]["curve"])
+    assert page.texts("#memory-fixes .job")[0] == "src/a.o"
+
+    link = page.job("app")
+    tab.mouse("Moved", *page.spot({**link, "worker": link["workers"][1]}))
+    assert "Workers2" in page.text("#tooltip"), "a job is on each of its workers"
+
+    is_over = """{
+        const copy = new OffscreenCanvas(1, 1).getContext("2d");
+        copy.drawImage(byId("memory"), -Math.round(xOf(1000)), -CHART_TOP - 8);
+        [...copy.getImageData(0, 0, 1, 1).data].join() === "217,122,11,255" }"""
+    assert not tab.value(is_over)
+    tab.click_on("#runs [value=manifest]")
+    assert tab.value(is_over), "what passes the budget is orange"
+    tab.click_on("#memory")
+    tab.mouse("Moved", *tab.value("""{ const box = byId("memory").getBoundingClientRect(); [box.x + xOf(1000), box.y + 40] }"""))
+    assert "4 workers busy and 9.5 GiB in use" in page.text("#tooltip")
+
+
+def check_a_lone_log(page, tab):
+    (page.folder / "ninja_log.txt").write_text("# ninja log v5\n0\t100\t0\ta/one.o\t1\n0\t300\t0\tb/two.o\t2\n")
+    page.open(page.folder / "ninja_log.txt", 2)
+    shown = tab.value("document.body.innerText")
+    for part in ["This build took 300 ms.", "A log has no dependencies", "Slowest jobs", "Idle stretches of"]:
+        assert part in shown, part
+    assert not any(claim in shown.lower() for claim in ["critical", "bound", "slack", "nan"]), shown
+    tab.click_on("#idle-stretches .job")
+    assert page.text("#selected") == "b/two.o" and "250 ms" in page.text("#panel")
+    tab.click_on("#groupings [value=folder]")
+    assert page.texts("#totals td:first-child") == ["b", "a"]
+
+
+def check_doubts_and_undeclared_dependencies(page, tab):
+    rules = "rule gen\n  command = true\nrule cc\n  command = true\n  depfile = $out.d\n"
+    folder = page.folder / "undeclared"
+    folder.mkdir()
+    (folder / "build.ninja").write_text(f"{rules}build version.h: gen\nbuild a.o: cc\n")
+    (folder / "a.o.d").write_text("a.o: version.h\n")
+    page.open(folder, 2)
+    assert page.text("#doubts") == "Most costs are only estimates."
+    assert not any(claim in page.text("#orders") for claim in ["proven", "optimal"])
+    assert page.texts("#undeclared code") == ["version.h", page.analysis["undeclared"][0]["declaration"]]
+
+
 def check_a_build_without_work(page, tab):
     for jobs in ["", "{ name = 'all', cost = 0 }"]:
         (page.folder / "idle.toml").write_text(f"job = [{jobs}]")

@@ -56,5 +56,13 @@ function formatShare(part, whole) {
   return percent < 0.1 ? "<0.1%" : `${percent.toFixed(percent < 9.95 ? 1 : 0)}%`;
 }
 
+const SIZE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+
+function formatSize(bytes) {
+  const power = clamp(Math.floor(Math.log2(bytes) / 10), 0, SIZE_UNITS.length - 1);
+  const amount = bytes / 1024 ** power;
+  return `${Number(amount.toFixed(amount < 10 ? 2 : amount < 100 ? 1 : 0))} ${SIZE_UNITS[power]}`;
+}
+
 const formatNumber = (number) => number.toLocaleString("en");
 const formatCount = (number, noun) => `${formatNumber(number)} ${noun}${number === 1 ? "" : "s"}`;

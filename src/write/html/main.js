@@ -7,12 +7,12 @@ function setTheme(isDark) {
   repaint();
 }
 
-function runButton(name) {
+function runButton({ name, label }) {
   const click = () => {
     showRun(name);
     select(state.selected);
   };
-  return element("button", { type: "button", value: name, click }, RUN_LABELS[name]);
+  return element("button", { type: "button", value: name, click }, label);
 }
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
@@ -20,9 +20,14 @@ prefersDark.addEventListener("change", () => setTheme(prefersDark.matches));
 byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme !== "dark");
 setTheme(prefersDark.matches);
 
-byId("runs").append(...Object.keys(RUN_LABELS).filter((name) => data.runs[name]).map(runButton));
+for (const part of document.querySelectorAll("[data-needs]")) {
+  part.hidden = !{ plan: hasPlan, memory: hasMemory, budgets: summary.memory, run: firstRun }[part.dataset.needs];
+}
+byId("runs").append(...data.runs.map(runButton));
 showSummary();
-showCurve();
+showTables();
+if (hasPlan && summary.total_work) showWorkerCurve();
+if (summary.memory) showBudgetCurve();
 showPanel();
 startSearch();
 // Last, when the page has its full height and so its final width.

@@ -1,10 +1,17 @@
 // The build, its runs, and what the reader has picked. Jobs are numbers; times are milliseconds.
 
-const data = JSON.parse(byId("data").textContent);
-const { summary, names, costs } = data;
+const { title, summary, page: data } = JSON.parse(byId("data").textContent);
+const { names, costs } = data;
 const critical = new Set(data.critical);
 const barriers = new Set(data.barriers);
 const estimated = new Set(data.estimated);
+const estimatedMemory = new Set(data.estimated_memory);
+const hasMemory = data.memories.length > 0;
+const budget = summary.memory?.budget ?? null;
+/** A log without its manifest has times and no dependencies, so there is no plan. */
+const hasPlan = summary.plan !== null;
+/** With a doubt about the input, a figure holds for the graph as read, and none is called exact. */
+const isCertain = summary.doubts.length === 0;
 const dependents = names.map(() => []);
 data.dependencies.forEach((list, job) => list.forEach((other) => dependents[other].push(job)));
 
@@ -48,9 +55,11 @@ function countWhile(length, passes) {
   return low;
 }
 
-/** One order of the build: a job's start, end and lane, each lane's jobs, and the load over time. */
+/** One order of the build: a job's start, end and lanes, each lane's jobs, and the load over time. */
 class Run {
-  constructor({ jobs, starts, ends, workers }) {
+  constructor({ jobs, starts, ends, workers, more_workers }) {
+    /** The lanes after the first, for each job that has several workers. */
+    this.moreLanes = new Map(more_workers);
     this.start = new Float64Array(names.length).fill(NaN);
     this.end = new Float64Array(names.length).fill(NaN);
     this.lane = new Int32Array(names.length);
@@ -62,12 +71,16 @@ class Run {
       if (!this.takesTime(job)) return;
       const lane = workers[at] ?? this.freeLane(starts[at]);
       this.lane[job] = lane;
-      (this.lanes[lane] ??= []).push(job);
+      for (const held of this.lanesOf(job)) (this.lanes[held] ??= []).push(job);
     });
     this.makespan = greatest(jobs.map((job) => this.end[job]));
     this.chain = data.critical.filter((job) => this.takesTime(job));
     this.chain.sort((a, b) => this.start[a] - this.start[b]);
-    this.sweep(this.lanes.flat());
+    this.sweep(jobs.filter((job) => this.takesTime(job)));
+  }
+
+  lanesOf(job) {
+    return [this.lane[job], ...(this.moreLanes.get(job) ?? [])];
   }
 
   has(job) {
@@ -83,18 +96,28 @@ class Run {
     return lane < 0 ? this.lanes.length : lane;
   }
 
-  /** Sets `times`, each moment at which a job starts or ends, and how many are `running` from then. */
+  /**
+   * Sets `times`, each moment at which a job starts or ends. From each on, `busy` has the workers
+   * held, `memory` the bytes, and `statedMemory` those of the bytes that are no estimate.
+   */
   sweep(jobs) {
-    const starts = Float64Array.from(jobs, (job) => this.start[job]).sort();
-    const ends = Float64Array.from(jobs, (job) => this.end[job]).sort();
-    this.times = [];
-    this.running = [];
-    for (let started = 0, ended = 0; ended < ends.length; ) {
-      const now = Math.min(starts[started] ?? Infinity, ends[ended]);
-      while (starts[started] === now) started++;
-      while (ends[ended] === now) ended++;
+    const ending = [...jobs].sort((a, b) => this.end[a] - this.end[b]);
+    Object.assign(this, { times: [], busy: [], memory: [], statedMemory: [] });
+    let [busy, memory, stated] = [0, 0, 0];
+    const count = (job, sign) => {
+      const bytes = sign * (data.memories[job] ?? 0);
+      busy += sign * this.lanesOf(job).length;
+      memory += bytes;
+      if (!estimatedMemory.has(job)) stated += bytes;
+    };
+    for (let started = 0, ended = 0; ended < ending.length; ) {
+      const now = Math.min(this.start[jobs[started]] ?? Infinity, this.end[ending[ended]]);
+      while (this.start[jobs[started]] === now) count(jobs[started++], 1);
+      while (this.end[ending[ended]] === now) count(ending[ended++], -1);
       this.times.push(now);
-      this.running.push(started - ended);
+      this.busy.push(busy);
+      this.memory.push(memory);
+      this.statedMemory.push(stated);
     }
   }
 
@@ -118,10 +141,13 @@ class Run {
 }
 
 const builtRuns = {};
-const runNamed = (name) => (builtRuns[name] ??= new Run(data.runs[name]));
+const NO_RUN = { jobs: [], starts: [], ends: [], workers: [], more_workers: [] };
+const runNamed = (name) => (builtRuns[name] ??= new Run(data.runs.find((run) => run.name === name) ?? NO_RUN));
+const firstRun = data.runs[0]?.name;
+const allJobs = names.map((_, job) => job).filter((job) => !barriers.has(job));
 
 const state = {
-  run: runNamed("plan"),
+  run: runNamed(firstRun),
   selected: -1,
   /** The selected job's neighbours. */
   before: [],
@@ -139,7 +165,7 @@ function search(query) {
   const words = query.toLowerCase().split(/\s+/).filter(Boolean);
   foldedNames ??= names.map((name) => name.toLowerCase());
   const fits = (job) => words.every((word) => foldedNames[job].includes(word));
-  state.matches = words.length ? data.runs.plan.jobs.filter(fits) : null;
+  state.matches = words.length ? allJobs.filter(fits) : null;
   state.matches?.sort((a, b) => costs[b] - costs[a]);
   state.isMatch.fill(0);
   state.matches?.forEach((job) => (state.isMatch[job] = 1));

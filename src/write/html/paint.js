@@ -1,11 +1,10 @@
-// Draws the timeline's three canvases: axis and critical path, worker lanes, and load.
+// Draws the timeline's axis with the critical path, and the lanes of the workers.
 
 const GUTTER = 62;
 const RIGHT_MARGIN = 12;
-const AXIS_HEIGHT = 50;
 const CHAIN_TOP = 22;
+const AXIS_HEIGHT = hasPlan ? 50 : CHAIN_TOP;
 const CHAIN_HEIGHT = 22;
-const LOAD_HEIGHT = 74;
 const FONT = "11px system-ui, sans-serif";
 /** More links than this from one job would only hide the timeline. */
 const MOST_LINKS = 60;
@@ -23,7 +22,7 @@ let colours;
 function readColours() {
   const style = getComputedStyle(document.documentElement);
   const read = (name) => style.getPropertyValue(`--${name}`);
-  const plain = ["card", "ink", "muted", "line", "accent", "critical", "on-critical", "on-bar"];
+  const plain = ["card", "ink", "muted", "line", "accent", "critical", "on-critical", "on-bar", "memory", "warning"];
   colours = Object.fromEntries(plain.map((name) => [name, read(name)]));
   colours.kinds = Array.from({ length: COLOURED_KINDS + 1 }, (_, kind) => read(`kind-${kind}`));
 }
@@ -150,6 +149,7 @@ function paintAxis() {
     const text = formatTick(tick);
     if (xOf(tick) + pen.measureText(text).width / 2 < view.width) pen.fillText(text, xOf(tick), 10);
   }
+  if (!hasPlan) return;
   gutterText(pen, "critical", CHAIN_TOP + CHAIN_HEIGHT / 2);
   const bars = new Bars();
   bars.addLane(state.run.chain, CHAIN_TOP, CHAIN_HEIGHT);
@@ -167,7 +167,7 @@ function paintLanes() {
     if (lane % labelEvery === 0) gutterText(pen, lane || "worker 0", yOf(lane) + Math.max(6, barHeight() / 2));
   }
   bars.draw(pen);
-  const mark = (job, lineWidth) => outline(pen, job, yOf(run.lane[job]), barHeight(), lineWidth);
+  const mark = (job, lineWidth) => run.lanesOf(job).forEach((lane) => outline(pen, job, yOf(lane), barHeight(), lineWidth));
   if (selected >= 0) {
     const drawn = (jobs) => jobs.slice(0, MOST_LINKS).filter((job) => run.takesTime(job) && isInSight(job));
     const [before, after] = [drawn(state.before), drawn(state.after)];
@@ -180,34 +180,6 @@ function paintLanes() {
   if (hovered >= 0) mark(hovered, 1);
 }
 
-/** The mean number of jobs running in each pixel column. */
-function paintLoad() {
-  const [top, bottom] = [12, LOAD_HEIGHT - 1];
-  const pen = begin("load", LOAD_HEIGHT, 0);
-  const { times, running, lanes } = state.run;
-  const most = Math.max(1, lanes.length);
-  pen.fillRect(GUTTER, top, plotWidth(), 1);
-  pen.fillRect(GUTTER, bottom, plotWidth(), 1);
-  gutterText(pen, formatNumber(most), top);
-  gutterText(pen, "running", (top + bottom) / 2);
-  gutterText(pen, "0", bottom - 5);
-  Object.assign(pen, { fillStyle: colours.accent, globalAlpha: 0.55 });
-  let step = state.run.stepAt(view.from);
-  for (let x = GUTTER; x < GUTTER + plotWidth(); x++) {
-    const [from, to] = [timeOf(x), timeOf(x + 1)];
-    let [area, now] = [0, from];
-    for (; times[step + 1] < to; now = times[++step]) area += (running[step] ?? 0) * (times[step + 1] - now);
-    area += (running[step] ?? 0) * (to - now);
-    const height = ((area / (to - from)) * (bottom - top)) / most;
-    pen.fillRect(x, bottom - height, 1, height);
-  }
-  pen.globalAlpha = 1;
-  if (view.pointerTime !== null) {
-    pen.fillStyle = colours.ink;
-    pen.fillRect(Math.round(xOf(view.pointerTime)), top, 1, bottom - top);
-  }
-}
-
 let isPaintDue = false;
 
 function repaint() {
@@ -218,5 +190,6 @@ function repaint() {
     paintAxis();
     paintLanes();
     paintLoad();
+    if (hasMemory) paintMemory();
   });
 }

@@ -10,7 +10,7 @@ function select(job) {
   reveal(job);
   showPanel();
   repaint();
-  if (job >= 0) announce(`${names[job]}, ${formatTime(costs[job])}, slack ${formatTime(data.slacks[job])}`);
+  if (job >= 0) announce(`${names[job]}, ${formatTime(costs[job])}${hasPlan ? `, slack ${formatTime(data.slacks[job])}` : ""}`);
 }
 
 const announce = (text) => (byId("announcer").textContent = text);
@@ -44,16 +44,21 @@ function jobList(jobs, columns = (job) => [figure(formatTime(costs[job]))]) {
   return [list, more];
 }
 
+const poolUse = ([pool, places]) => data.pool_names[pool] + (places > 1 ? ` (${formatNumber(places)} places)` : "");
+
 function jobDetails(job, moreRows = []) {
   const { run } = state;
   const moment = (time) => (time < 6e4 ? formatTime(time) : formatTick(Math.round(time / 10) * 10));
   const rows = [
     ["Cost", formatTime(costs[job]) + (estimated.has(job) ? " (estimated)" : "")],
-    ["Slack", critical.has(job) ? "none: on the critical path" : formatTime(data.slacks[job])],
+    ["Memory", hasMemory && formatSize(data.memories[job]) + (estimatedMemory.has(job) ? " (estimated)" : "")],
+    ["Workers", run.moreLanes.has(job) && formatNumber(run.lanesOf(job).length)],
+    ["Slack", hasPlan && (critical.has(job) ? "none: on the critical path" : formatTime(data.slacks[job]))],
     ["Runs", run.has(job) ? `${moment(run.start[job])} to ${moment(run.end[job])}` : "not in this run"],
     ["Weighted", formatTime(data.weighted[job])],
     ["Kind", data.kind_names[data.kinds[job]]],
-    ["Pool", data.pool_names[data.pools[job] - 1]],
+    ["Target", data.target_names[data.targets[job] - 1]],
+    ["Pool", data.uses[job]?.map(poolUse).join(", ")],
     ...moreRows,
   ].filter(([, value]) => value);
   const cells = rows.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
@@ -66,13 +71,15 @@ function jobTooltip(job) {
     const first = jobs.slice(0, 2).map((other) => splitName(other)[1].slice(0, 80)).join(", ");
     return jobs.length > 2 ? `${first} and ${formatNumber(jobs.length - 2)} more` : first || "nothing";
   };
-  const rows = [["Waits for", some(data.dependencies)], ["Needed by", some(dependents)]];
+  const rows = hasPlan ? [["Waits for", some(data.dependencies)], ["Needed by", some(dependents)]] : [];
   return [element("b", {}, names[job].slice(0, 400)), jobDetails(job, rows)];
 }
 
 function loadTooltip(time) {
-  const running = state.run.running[state.run.stepAt(time)] ?? 0;
-  return [`${formatCount(running, "job")} running at ${formatTime(time)}`];
+  const { run } = state;
+  const step = run.stepAt(time);
+  const memory = hasMemory ? ` and ${formatSize(run.memory[step] ?? 0)} in use` : "";
+  return [`${formatCount(run.busy[step] ?? 0, "worker")} busy${memory} at ${formatTime(time)}`];
 }
 
 function setTooltip(content) {
@@ -94,11 +101,10 @@ function jobPanel(job) {
   };
   const group = (heading, jobs) => [element("h3", {}, `${heading} ${formatCount(jobs.length, "job")}`), ...jobList(jobs)];
   return [
-    element("button", { type: "button", class: "back", click }, state.matches ? "← Matches" : "← Critical path"),
+    element("button", { type: "button", class: "back", click }, `← ${state.matches ? "Matches" : restingPanel.title}`),
     element("h3", { id: "selected" }, names[job]),
     jobDetails(job),
-    ...group("Waits for", state.before),
-    ...group("Needed by", state.after),
+    ...(hasPlan ? [...group("Waits for", state.before), ...group("Needed by", state.after)] : []),
   ];
 }
 
@@ -121,9 +127,28 @@ function chainPanel() {
   return [element("h3", {}, `Critical path: ${formatTime(length)}`), ...jobList(data.critical, columns)];
 }
 
+/** Every job, the greatest of `values` first. */
+function rankedPanel(title, values, format) {
+  const jobs = [...allJobs].sort((a, b) => values[b] - values[a]);
+  const columns = (job) => [figure(format(job)), meter(values[job] / values[jobs[0]])];
+  const [list, more] = jobList(jobs, columns);
+  list.className = "ranked";
+  return [element("h3", {}, title), list, more];
+}
+
+const markedMemory = (job) => (estimatedMemory.has(job) ? "≈ " : "") + formatSize(data.memories[job]);
+
+/** What the panel shows while nothing is selected: the jobs that matter most to the verdict. */
+const restingPanel = (() => {
+  const ranked = (title, values, format) => ({ title, parts: () => rankedPanel(title, values, format) });
+  if (!hasPlan) return ranked("Slowest jobs", costs, (job) => formatTime(costs[job]));
+  if (summary.verdict.bound_by === "memory") return ranked("Largest jobs", data.memories, markedMemory);
+  return { title: "Critical path", parts: chainPanel };
+})();
+
 function showPanel() {
   const { selected, matches } = state;
-  byId("panel").replaceChildren(...(selected >= 0 ? jobPanel(selected) : matches ? matchesPanel(matches) : chainPanel()));
+  byId("panel").replaceChildren(...(selected >= 0 ? jobPanel(selected) : matches ? matchesPanel(matches) : restingPanel.parts()));
   byId("panel").scrollTop = 0;
 }
 

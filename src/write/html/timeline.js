@@ -2,7 +2,7 @@
 
 const timeline = byId("timeline");
 const scroller = byId("scroller");
-const FITTED_HEIGHT = 400;
+const FITTED_HEIGHT = hasMemory ? 300 : 400;
 const TALL_ROW = 20;
 const ZOOM_STEP = 1.6;
 /** The least stretch of time shown. */
@@ -82,7 +82,7 @@ function jobAt(event) {
 
 function hover(event) {
   const time = event ? pointerTime(event) : NaN;
-  const isOnLoad = event?.target.id === "load" && time >= view.from && time <= view.from + view.span;
+  const isOnLoad = ["load", "memory"].includes(event?.target.id) && time >= view.from && time <= view.from + view.span;
   const job = event ? jobAt(event) : -1;
   const lineTime = isOnLoad ? time : null;
   if (job !== state.hovered || lineTime !== view.pointerTime) {
@@ -187,6 +187,6 @@ function startTimeline() {
     layOut();
     reveal(state.selected);
   };
-  showRun("plan");
+  showRun(firstRun);
   fit();
 }

@@ -4,15 +4,34 @@ use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
-use super::{Lazy, is_false, layout};
+use super::object::{Lazy, is_false};
+use super::{layout, parts};
 use crate::graph::{Bytes, Graph, Micros};
 use crate::read::plan::PLAN_VERSION;
 use crate::schedule::Slot;
 use crate::solve::{Plan, Rule};
+use crate::write::planned::PlanWriter;
 
 /// Writes the plan as JSON, with times in milliseconds and sizes in bytes.
 pub fn plan_json(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
-    layout::write(out, &PlanDocument { graph, plan })
+    PlanWriter::of_graph(graph, plan).json(out)
+}
+
+impl PlanWriter<'_> {
+    /// As [`plan_json`]. The field `doubts` is there if there are any.
+    pub fn json(&self, out: impl Write) -> io::Result<()> {
+        #[derive(Serialize)]
+        struct WithDoubts<'a, Doubts> {
+            #[serde(flatten)]
+            plan: PlanDocument<'a>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            doubts: Option<Doubts>,
+        }
+        self.check()?;
+        let plan = PlanDocument { graph: self.graph, plan: self.plan };
+        let doubts = (!self.doubts.is_empty()).then(|| parts::doubts(&self.doubts));
+        layout::write(out, &WithDoubts { plan, doubts })
+    }
 }
 
 /// A plan as serde sees it.

@@ -10,7 +10,7 @@ use buildspan::{Micros, Solver, write};
 use serde_json::json;
 use unicode_width::UnicodeWidthStr;
 
-use super::{CAPNPROTO, NAMES, SMALL, json, stdout, succeed};
+use super::{CAPNPROTO, MEMORY, NAMES, SMALL, json, stdout, succeed};
 use crate::common::{buildspan, fixture};
 
 #[test]
@@ -66,7 +66,7 @@ fn a_verdict_that_rests_on_estimates_says_so() {
 
 #[test]
 fn text_fits_the_screen_it_is_given_and_keeps_the_main_sections() {
-    for input in [CAPNPROTO, NAMES, "builds/cargo-tokei.toml"] {
+    for input in [CAPNPROTO, NAMES, MEMORY, "builds/cargo-tokei.toml"] {
         let graph = Reader::new().read(fixture(input)).unwrap().graph;
         let plan = Solver::new(NonZeroUsize::new(16).unwrap()).max_iterations(1).solve(&graph);
         let run = graph.jobs().map(|job| (job, Micros::ZERO, Micros::MAX));
@@ -77,7 +77,8 @@ fn text_fits_the_screen_it_is_given_and_keeps_the_main_sections() {
             let text = String::from_utf8(text).unwrap();
             assert!(text.lines().count() <= rows, "{text}");
             assert!(text.lines().all(|line| line.width() <= columns), "{text}");
-            for part in ["measured run", "vary by 10%", "Critical path", "What to fix", "Workers"] {
+            let parts = ["measured run", "vary by 10%", "Critical path", "What to fix", "Workers"];
+            for part in parts {
                 assert!(text.contains(part), "{text}");
             }
         }

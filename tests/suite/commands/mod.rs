@@ -1,9 +1,11 @@
 //! `plan`, `analyze` and `verify` as a user runs them, and what all commands share.
 
 mod analyze;
+mod memory;
 mod output;
 mod plan;
 mod search;
+mod tools;
 mod verify;
 
 use std::path::Path;
@@ -15,6 +17,7 @@ use crate::common::{buildspan, fixture};
 
 const SMALL: &str = "report/small.toml";
 const NAMES: &str = "report/names.toml";
+const MEMORY: &str = "report/memory.toml";
 const CAPNPROTO: &str = "builds/cmake-capnproto.toml";
 
 /// `buildspan WORDS… INPUT`, where a relative input is a fixture.

@@ -1,11 +1,16 @@
 //! The formats of `plan`.
 
-use std::fs;
+use std::num::NonZeroUsize;
 use std::process::Command;
+use std::{fs, io};
 
+use buildspan::analyze::Analyzer;
+use buildspan::read::Reader;
+use buildspan::{Solver, write};
 use serde_json::{Value, json};
 
 use super::{CAPNPROTO, NAMES, SMALL, command, json, stdout, succeed};
+use crate::common::fixture;
 
 #[test]
 fn the_table_marks_the_critical_path_and_estimates_and_ends_on_the_verdict() {
@@ -151,4 +156,23 @@ fn an_empty_graph_is_an_empty_plan_in_every_format() {
 fn a_real_build_plans_the_same_from_dot_and_toml() {
     let words = "plan -j 16 --max-iterations 20000 --format json";
     assert_eq!(stdout(words, "builds/cmake-capnproto.dot"), stdout(words, CAPNPROTO));
+}
+
+#[test]
+fn a_plan_is_refused_with_another_graph() {
+    let graph = |input| Reader::new().read(fixture(input)).unwrap().graph;
+    // These two have the same number of jobs, so nothing would index out of range.
+    let (own, other) = (graph(SMALL), graph(NAMES));
+    let plan = Solver::new(NonZeroUsize::MIN).solve(&own);
+    let writers =
+        [write::plan_table, write::plan_list, write::plan_json, write::plan_dot, write::plan_trace];
+    for writer in writers {
+        assert_eq!(
+            writer(io::sink(), &other, &plan).unwrap_err().kind(),
+            io::ErrorKind::InvalidInput
+        );
+        writer(io::sink(), &own, &plan).unwrap();
+    }
+    let error = Analyzer::new().try_analyze(&other, &plan).unwrap_err();
+    assert_eq!(error.to_string(), "the plan was made for another graph");
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use super::escape::shorten;
+use crate::write::escape::shorten;
 
 /// How early a line is dropped from a short screen: the highest go first, and 0 never.
 pub(super) type Rank = usize;
@@ -27,6 +27,19 @@ impl<'a> Row<'a> {
     }
 }
 
+/// One point of a series: a heading above a figure. On a narrow screen the highest ranks go first.
+pub(super) struct Column {
+    pub heading: String,
+    pub figure: String,
+    pub rank: Rank,
+}
+
+impl Column {
+    fn width(&self) -> usize {
+        2 + self.heading.len().max(self.figure.len())
+    }
+}
+
 pub(super) struct Screen {
     columns: usize,
     lines: Vec<(Rank, String)>,
@@ -34,11 +47,14 @@ pub(super) struct Screen {
 
 /// Tables whose figures are no wider than this line up with each other.
 const LEAST_CELL: usize = 8;
+const NARROWEST: usize = 72;
+/// Blank lines outrank the minor rows of tables, but no section's first row.
+const BLANK_RANK: Rank = 28;
 const ARROW: &str = " -> ";
 
 impl Screen {
     pub fn new(columns: usize) -> Self {
-        Self { columns, lines: Vec::new() }
+        Self { columns: columns.max(NARROWEST), lines: Vec::new() }
     }
 
     pub fn columns(&self) -> usize {
@@ -49,16 +65,48 @@ impl Screen {
         self.lines.push((rank, text.into()));
     }
 
-    pub fn paragraph(&mut self, text: &str) {
+    /// A blank line before a section whose first line has this rank.
+    pub fn gap(&mut self, rank: Rank) {
+        self.line(rank.max(BLANK_RANK), "");
+    }
+
+    pub fn cautions(&mut self, sentences: &[String]) {
+        if !sentences.is_empty() {
+            self.gap(0);
+            self.paragraph(0, &format!("Caution: {}", sentences.join(" ")));
+        }
+    }
+
+    /// Two lines under these titles, with as many of the columns as fit.
+    pub fn series(&mut self, rank: Rank, titles: [&str; 2], columns: Vec<Column>) {
+        let mut kept: Vec<usize> = (0..columns.len()).collect();
+        kept.sort_by_key(|&at| columns[at].rank);
+        let title_width = titles[0].len().max(titles[1].len());
+        let mut used = title_width;
+        kept.retain(|&at| {
+            used += columns[at].width();
+            used <= self.columns
+        });
+        kept.sort_unstable();
+        let [mut headings, mut figures] = titles.map(|title| format!("{title:title_width$}"));
+        for column in kept.into_iter().map(|at| &columns[at]) {
+            headings += &format!("{:>1$}", column.heading, column.width());
+            figures += &format!("{:>1$}", column.figure, column.width());
+        }
+        self.line(rank, headings);
+        self.line(rank, figures);
+    }
+
+    pub fn paragraph(&mut self, rank: Rank, text: &str) {
         let mut line = String::new();
         for word in text.split(' ') {
             if !line.is_empty() && line.width() + 1 + word.width() > self.columns {
-                self.line(0, std::mem::take(&mut line));
+                self.line(rank, std::mem::take(&mut line));
             }
             line += if line.is_empty() { "" } else { " " };
             line += word;
         }
-        self.line(0, line);
+        self.line(rank, line);
     }
 
     pub fn table<'a>(&mut self, rows: impl IntoIterator<Item = Row<'a>>) {

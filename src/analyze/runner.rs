@@ -4,19 +4,21 @@ use std::num::NonZeroUsize;
 use std::sync::Mutex;
 use std::thread;
 
-use super::Paths;
-use crate::graph::{Graph, JobId, Micros};
+use super::load;
+use super::paths::Paths;
+use crate::graph::{Bytes, Graph, JobId, Micros};
 use crate::schedule::{Rank, Simulator, ranks_of_tails};
 use crate::solve::Plan;
 
-/// How much is simulated. It follows the plan's iterations, so that analysing costs about as
-/// much as planning did, and never a clock, so that the result is the same everywhere.
-pub(super) struct Effort {
+/// How many cases of each kind are simulated. They follow the plan's iterations, so that analysing
+/// costs about as much as planning did, and never a clock, so that the result is the same everywhere.
+pub(super) struct SampleSizes {
     pub jobs: usize,
     pub dependencies: usize,
+    pub memory_jobs: usize,
     pub noisy_runs: usize,
-    /// Whether the worker curve gets every power of two, and points between them.
-    pub fine_curve: bool,
+    /// Whether the curves get every power of two, and points between them.
+    pub fine_curves: bool,
 }
 
 /// Steps that pass too quickly for anyone to notice, however quick the plan was.
@@ -24,20 +26,23 @@ const FREE_STEPS: u64 = 200_000;
 /// Below this many steps a run, starting a thread costs more than it gains.
 const PARALLEL_STEPS: u64 = 500;
 
-/// The cost of one simulation, where placing a job is one step.
+/// The cost of one simulation, where placing a job is one step and following a dependency an eighth.
 fn steps(graph: &Graph) -> u64 {
     (graph.node_count() + graph.dependency_count() / 8).max(1) as u64
 }
 
-impl Effort {
+impl SampleSizes {
     pub fn new(graph: &Graph, plan: &Plan) -> Self {
         let runs = FREE_STEPS.max(plan.iterations() / 2) / steps(graph);
+        // A part of the runs that can be afforded, but never too few to learn from or more than
+        // anyone would read.
         let share = |part: u64, least: u64, most: u64| (runs / part).clamp(least, most) as usize;
         Self {
             jobs: share(6, 8, 25),
             dependencies: share(16, 3, 10),
+            memory_jobs: share(12, 4, 12),
             noisy_runs: share(3, 8, 100),
-            fine_curve: runs >= 100,
+            fine_curves: runs >= 100,
         }
     }
 }
@@ -47,17 +52,19 @@ impl Effort {
 pub(super) enum Change {
     Cost { job: JobId, cost: Micros },
     Drop { job: JobId, dependency: JobId },
+    Memory { job: JobId, memory: Bytes },
+    Budget(Option<Bytes>),
     LiftPools,
 }
 
 /// One thread's simulator.
-pub(super) struct Lab<'g> {
+pub(super) struct Runner<'g> {
     pub graph: &'g Graph,
     tails: &'g [Micros],
     simulator: Simulator<'g>,
 }
 
-impl<'g> Lab<'g> {
+impl<'g> Runner<'g> {
     pub fn new(graph: &'g Graph, paths: &'g Paths) -> Self {
         Self { graph, tails: &paths.tails, simulator: Simulator::new(graph) }
     }
@@ -77,13 +84,25 @@ impl<'g> Lab<'g> {
         match change {
             Change::Cost { job, cost } => costs[job.index()] = cost,
             Change::Drop { job, dependency } => self.simulator.dropped = Some((job, dependency)),
+            Change::Memory { job, memory } => self.simulator.set_memory(job, memory),
+            Change::Budget(budget) => self.simulator.set_budget(budget),
             Change::LiftPools => self.simulator.lift_pools(true),
         }
         let ranks = ranks_of_tails(&self.changed_tails(change, &costs));
         let makespan = self.run_with(workers, &costs, &ranks);
-        self.simulator.dropped = None;
-        self.simulator.lift_pools(false);
+        match change {
+            Change::Cost { .. } => {}
+            Change::Drop { .. } => self.simulator.dropped = None,
+            Change::Memory { job, .. } => self.simulator.set_memory(job, graph.memory(job)),
+            Change::Budget(_) => self.simulator.set_budget(graph.memory_budget()),
+            Change::LiftPools => self.simulator.lift_pools(false),
+        }
         makespan
+    }
+
+    /// The peak of the latest run, which must have had the graph's own costs and memory.
+    pub fn peak_memory(&self) -> Bytes {
+        load::peak_of_run(&self.simulator)
     }
 
     /// Works back from the change, as far as tails differ from the graph's own.
@@ -95,7 +114,7 @@ impl<'g> Lab<'g> {
             Change::Cost { job: node, .. } | Change::Drop { dependency: node, .. } => {
                 is_stale[node.index()] = true
             }
-            Change::LiftPools => return tails,
+            Change::Memory { .. } | Change::Budget(_) | Change::LiftPools => return tails,
         }
         for &node in graph.topological_order().iter().rev() {
             if !is_stale[node.index()] {
@@ -117,7 +136,7 @@ impl<'g> Lab<'g> {
 }
 
 /// Simulates something, and stores the result in a place of its own.
-pub(super) type Task<'t> = Box<dyn FnOnce(&mut Lab) + Send + 't>;
+pub(super) type Task<'t> = Box<dyn FnOnce(&mut Runner) + Send + 't>;
 
 /// Does every task, starting them in order.
 pub(super) fn perform(
@@ -135,9 +154,9 @@ pub(super) fn perform(
     let queue = Mutex::new(tasks.into_iter());
     let take = || queue.lock().ok()?.next();
     let work = || {
-        let mut lab = Lab::new(graph, paths);
+        let mut runner = Runner::new(graph, paths);
         while let Some(task) = take() {
-            task(&mut lab);
+            task(&mut runner);
         }
     };
     thread::scope(|scope| {

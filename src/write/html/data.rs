@@ -1,0 +1,188 @@
+//! All that the page's scripts are given. A job is its index, and each name is escaped for display.
+
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use super::runs::{self, Run};
+use crate::analyze::{Analysis, KindTotal, MeasuredRun, Profile, Total};
+use crate::graph::{Bytes, Graph, JobId, Micros};
+use crate::read::Undeclared;
+use crate::write::escape::Escaped;
+use crate::write::json::{self, object::object};
+use crate::write::{tool, verdict};
+
+/// A column has a value for each node, barriers included, or is empty if it has nothing to say.
+#[derive(Default, Serialize)]
+struct Page<'a> {
+    sentences: Vec<String>,
+    cautions: Vec<String>,
+    notes: Notes,
+    runs: Vec<Run>,
+
+    names: Vec<Escaped<'a>>,
+    costs: &'a [Micros],
+    memories: Vec<Bytes>,
+    weighted: Vec<Micros>,
+    slacks: Vec<Micros>,
+    dependencies: Vec<Vec<usize>>,
+    /// Places in `kind_names`.
+    kinds: Vec<usize>,
+    /// Places in `target_names` counted from 1, and 0 for none.
+    targets: Vec<usize>,
+    /// Places in `pool_names`, each with how much of the pool the job holds.
+    uses: Vec<Vec<(usize, usize)>>,
+
+    kind_names: Vec<Escaped<'a>>,
+    target_names: Vec<Escaped<'a>>,
+    folder_names: Vec<Escaped<'a>>,
+    pool_names: Vec<Escaped<'a>>,
+
+    barriers: Vec<usize>,
+    estimated: Vec<usize>,
+    estimated_memory: Vec<usize>,
+    critical: Vec<usize>,
+    undeclared: Vec<UndeclaredRow<'a>>,
+
+    // The jobs of the summary's lists, in the same order.
+    fix_jobs: Vec<usize>,
+    fix_links: Vec<[usize; 2]>,
+    memory_jobs: Vec<usize>,
+    late_jobs: Vec<usize>,
+    idle_jobs: Vec<Option<usize>>,
+}
+
+/// The sentence under the heading of a section.
+#[derive(Default, Serialize)]
+struct Notes {
+    workers: String,
+    memory: Option<String>,
+    late: Option<String>,
+}
+
+#[derive(Serialize)]
+struct UndeclaredRow<'a> {
+    job: usize,
+    file: Escaped<'a>,
+    declaration: Escaped<'a>,
+}
+
+impl<'a> From<&'a Undeclared> for UndeclaredRow<'a> {
+    fn from(missing: &'a Undeclared) -> Self {
+        let (file, declaration) = (Escaped(&missing.file), Escaped(&missing.declaration));
+        Self { job: missing.job.index(), file, declaration }
+    }
+}
+
+fn indices(nodes: impl Iterator<Item = JobId>) -> Vec<usize> {
+    nodes.map(JobId::index).collect()
+}
+
+fn column<T>(graph: &Graph, is_wanted: bool, value: impl Fn(JobId) -> T) -> Vec<T> {
+    if is_wanted { graph.nodes().map(value).collect() } else { Vec::new() }
+}
+
+fn names(totals: &[Total]) -> Vec<Escaped<'_>> {
+    totals.iter().map(|total| Escaped(&total.name)).collect()
+}
+
+impl<'a> Page<'a> {
+    /// The part that needs no plan.
+    fn new(
+        graph: &'a Graph,
+        kinds: &'a [KindTotal],
+        [targets, folders]: [&'a [Total]; 2],
+        target_of: impl Fn(JobId) -> Option<&'a str>,
+        measured_run: Option<&MeasuredRun>,
+    ) -> Self {
+        let kind_numbers: FxHashMap<&str, usize> =
+            kinds.iter().map(|total| total.kind).zip(0..).collect();
+        let target_numbers: FxHashMap<&str, usize> =
+            targets.iter().map(|total| &*total.name).zip(1..).collect();
+        let target_number =
+            |node| target_of(node).and_then(|name| target_numbers.get(name).copied());
+        let uses = |node| {
+            graph.uses(node).iter().map(|held| (held.pool.index(), held.places.get())).collect()
+        };
+        let stretches = measured_run.into_iter().flat_map(|run| &run.idle_stretches);
+        Self {
+            names: column(graph, true, |node| Escaped(graph.name(node))),
+            costs: graph.costs(),
+            memories: column(graph, graph.has_memory(), |node| graph.memory(node)),
+            dependencies: column(graph, true, |node| {
+                indices(graph.dependencies(node).iter().copied())
+            }),
+            kinds: column(graph, true, |node| {
+                kind_numbers.get(graph.kind(node)).copied().unwrap_or(0)
+            }),
+            targets: column(graph, !targets.is_empty(), |node| target_number(node).unwrap_or(0)),
+            uses: column(graph, !graph.pools().is_empty(), uses),
+            kind_names: kinds.iter().map(|total| Escaped(total.kind)).collect(),
+            target_names: names(targets),
+            folder_names: names(folders),
+            pool_names: graph.pools().iter().map(|pool| Escaped(&pool.name)).collect(),
+            barriers: indices(graph.nodes().filter(|&node| graph.is_barrier(node))),
+            estimated: indices(graph.jobs().filter(|&job| graph.is_estimated(job))),
+            estimated_memory: indices(graph.jobs().filter(|&job| graph.is_memory_estimated(job))),
+            idle_jobs: stretches.map(|stretch| stretch.job.map(JobId::index)).collect(),
+            ..Self::default()
+        }
+    }
+}
+
+pub(super) fn of_analysis<'a>(analysis: &'a Analysis, title: &'a str) -> impl Serialize {
+    let Analysis { graph, kinds, targets, folders, .. } = analysis;
+    let links = analysis.dependency_fixes.iter();
+    let memory_fixes = analysis.memory.iter().flat_map(|memory| &memory.job_fixes);
+    let page = Page {
+        sentences: verdict::sentences(analysis),
+        cautions: verdict::cautions(&analysis.doubts),
+        notes: Notes {
+            workers: verdict::more_workers(analysis),
+            memory: verdict::more_memory(analysis),
+            late: late_note(analysis),
+        },
+        runs: runs::of_analysis(analysis),
+        weighted: column(graph, true, |node| analysis.weighted_time(node)),
+        slacks: column(graph, true, |node| analysis.slack(node)),
+        critical: indices(analysis.critical_path.jobs.iter().copied()),
+        undeclared: analysis.undeclared.iter().map(UndeclaredRow::from).collect(),
+        fix_jobs: indices(analysis.job_fixes.iter().map(|fix| fix.job)),
+        fix_links: links.map(|fix| [fix.job.index(), fix.dependency.index()]).collect(),
+        memory_jobs: indices(memory_fixes.map(|fix| fix.job)),
+        late_jobs: indices(analysis.late_starts.iter().map(|late| late.job)),
+        ..Page::new(
+            graph,
+            kinds,
+            [targets, folders],
+            |job| analysis.target_of(job),
+            analysis.measured_run.as_ref(),
+        )
+    };
+    object! { title: Escaped(title), summary: json::analysis::summary(analysis), page: page }
+}
+
+fn late_note(analysis: &Analysis) -> Option<String> {
+    verdict::lists_late_starts(analysis).then(|| {
+        let (order, advice) = (tool::order(analysis.stock.order), verdict::order_advice(analysis));
+        format!("In {order} these are ready but wait for a worker, and the build ends later for it. {advice}")
+    })
+}
+
+pub(super) fn of_profile<'a>(profile: &'a Profile, title: &'a str) -> impl Serialize {
+    let Profile { build, kinds, targets, folders, measured_run, .. } = profile;
+    let graph = &build.graph;
+    let page = Page {
+        sentences: verdict::of_profile(profile),
+        cautions: verdict::cautions_of_profile(profile),
+        runs: measured_run.iter().map(|run| Run::measured(graph, run)).collect(),
+        weighted: column(graph, true, |node| profile.weighted_time(node)),
+        ..Page::new(
+            graph,
+            kinds,
+            [targets, folders],
+            |job| build.target_of(job),
+            measured_run.as_ref(),
+        )
+    };
+    object! { title: Escaped(title), summary: json::profile::summary(profile), page: page }
+}

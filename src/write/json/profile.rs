@@ -1,0 +1,78 @@
+//! A profile for programs. It has the fields of an analysis, with null for all that needs dependencies.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::object::{Lazy, object};
+use super::{layout, parts};
+use crate::analyze::{MeasuredRun, Profile};
+use crate::read::Tool;
+use crate::write::verdict;
+
+/// Writes the profile as JSON, with times in milliseconds.
+pub fn profile_json(out: impl Write, profile: &Profile) -> io::Result<()> {
+    layout::write(out, &document(profile, jobs(profile)))
+}
+
+/// The same, without the entry for each job.
+pub(in crate::write) fn summary(profile: &Profile) -> impl Serialize {
+    document(profile, ())
+}
+
+fn jobs(profile: &Profile) -> impl Serialize {
+    let graph = &profile.build.graph;
+    let mut starts = vec![None; graph.node_count()];
+    for &(job, start, _) in profile.measured_run.iter().flat_map(|run| &run.spans) {
+        starts[job.index()] = Some(start);
+    }
+    let entry = |&job| {
+        object! {
+            name: graph.name(job),
+            kind: graph.kind(job),
+            cost: graph.cost(job),
+            weighted_time: profile.weighted_time(job),
+            start: starts[job.index()],
+        }
+    };
+    profile.slowest.iter().map(entry).collect::<Vec<_>>()
+}
+
+fn document(profile: &Profile, jobs: impl Serialize) -> impl Serialize {
+    let (build, run) = (profile.build, profile.measured_run.as_ref());
+    let graph = &build.graph;
+    let text = [verdict::of_profile(profile), verdict::cautions_of_profile(profile)].concat();
+    let none = || Lazy(std::iter::empty::<()>);
+    object! {
+        version: parts::ANALYSIS_VERSION,
+        verdict: object! { bound_by: (), plan_bound_by: (), pool: (), text: text.join(" ") },
+        tool: build.tool.map(Tool::name),
+        doubts: parts::doubts(&build.doubts),
+        workers: run.map(|run| run.peak_workers),
+        job_count: graph.job_count(),
+        estimated_count: graph.jobs().filter(|&job| graph.is_estimated(job)).count(),
+        total_work: graph.total_work(),
+        parallelism: (),
+        plan: (),
+        stock_order: (),
+        simulated_orders: (),
+        late_starts: none(),
+        measured_run: run.map(parts::measured_run),
+        mean_running: run.map(MeasuredRun::mean_running),
+        idle_time: run.map(MeasuredRun::idle_time),
+        idle_stretches: parts::idle_stretches(graph, run),
+        limits: (),
+        memory: (),
+        critical_path: (),
+        job_fixes: none(),
+        dependency_fixes: none(),
+        undeclared: none(),
+        worker_curve: none(),
+        enough_workers: (),
+        noise: (),
+        kinds: parts::kinds(&profile.kinds),
+        targets: parts::totals(&profile.targets),
+        folders: parts::totals(&profile.folders),
+        jobs: jobs,
+    }
+}

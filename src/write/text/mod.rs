@@ -1,0 +1,10 @@
+//! Reports on one screen.
+
+mod analysis;
+mod memory;
+mod profile;
+mod screen;
+mod totals;
+
+pub use analysis::analysis_text;
+pub use profile::profile_text;

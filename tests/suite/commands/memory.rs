@@ -1,0 +1,97 @@
+//! What `plan` and `analyze` say of memory, and of jobs of several workers.
+
+use std::fs;
+
+use serde_json::{Value, json};
+
+use super::{MEMORY, json, stdout};
+
+const GIB: u64 = 1 << 30;
+
+#[test]
+fn json_holds_the_memory_figures_worked_out_from_the_manifest() {
+    let analysis = json("analyze", MEMORY);
+    for (pointer, value) in [
+        ("/verdict/bound_by", json!("memory")),
+        ("/plan/makespan", json!(26_000)),
+        ("/limits/work", json!(8_250)),
+        ("/limits/memory", json!(19_125)),
+        ("/limits/without_memory", json!(12_000)),
+        ("/memory/budget", json!(4 * GIB)),
+        ("/memory/estimated_count", json!(1)),
+        ("/memory/plan_peak", json!(7 * GIB / 2)),
+        ("/memory/stock_peak", json!(19 * GIB / 2)),
+        ("/memory/safe_run/workers", json!(1)),
+        ("/memory/safe_run/makespan", json!(31_000)),
+        ("/memory/guaranteed_workers", json!(1)),
+        ("/memory/job_fixes/0/name", json!("src/a.o")),
+        ("/memory/job_fixes/0/free", json!(10_000)),
+        ("/memory/enough", json!(10 * GIB)),
+    ] {
+        assert_eq!(analysis.pointer(pointer), Some(&value), "{pointer}");
+    }
+    let curve = analysis["memory"]["curve"].as_array().unwrap();
+    assert_eq!(curve.iter().find(|point| point["budget"] == 6 * GIB).unwrap()["makespan"], 16_000);
+    let job = |name| analysis["jobs"].as_array().unwrap().iter().find(|job| job["name"] == name);
+    assert_eq!(job("src/c.o").unwrap()["memory_estimated"], true);
+    assert_eq!(job("app").unwrap()["workers"], json!([0, 1]));
+}
+
+#[test]
+fn the_text_gives_the_peaks_the_safe_count_and_what_more_memory_would_save() {
+    let text = stdout("analyze", MEMORY).split_whitespace().collect::<Vec<_>>().join(" ");
+    for part in [
+        "This build is bound by memory. Within 4 GiB the plan takes 26.00 s on 4 workers",
+        "needs 9.5 GiB with 4 workers; it fits with 1 worker, and then takes 31.00 s",
+        "More memory helps up to 10 GiB, which would save about 54%.",
+        "1 job estimated",
+        "~3 GiB ~6.00 s ~0 ms src/c.o",
+    ] {
+        assert!(text.contains(part), "{part}\n{text}");
+    }
+}
+
+#[test]
+fn a_budget_that_is_ample_or_too_small_for_one_job_is_told_as_such() {
+    let ample = json("analyze --memory 16GiB", MEMORY);
+    assert_eq!(ample["verdict"]["bound_by"], "chain");
+    assert_eq!(
+        json!([ample["memory"]["safe_run"]["workers"], ample["memory"]["job_fixes"]]),
+        json!([4, []])
+    );
+
+    let tight = json("analyze --memory 2GiB", MEMORY);
+    assert_eq!(tight["memory"]["safe_run"], Value::Null);
+    assert!(tight["verdict"]["text"].as_str().unwrap().contains("\"src/a.o\" alone needs 3 GiB"));
+}
+
+#[test]
+fn the_table_has_columns_for_workers_and_memory() {
+    let table = stdout("plan", MEMORY);
+    let lines: Vec<&str> = table.lines().collect();
+    assert_eq!(lines[0], "start/s    end/s   cost/s  worker  workers     memory    job");
+    assert_eq!(lines[5], " 24.000   26.000    2.000       0        2      1 GiB  * app");
+    assert!(table.contains("~3 GiB    src/c.o") && table.contains("~ estimated memory"), "{table}");
+    assert!(table.ends_with("where manifest order would need 9.5 GiB\n"), "{table}");
+}
+
+#[test]
+fn a_trace_counts_memory_and_shows_a_job_on_each_of_its_workers() {
+    let trace: Value = serde_json::from_str(&stdout("plan --format trace", MEMORY)).unwrap();
+    let events = trace["traceEvents"].as_array().unwrap();
+    let named = |name| events.iter().filter(move |event| event["name"] == name);
+    assert_eq!(
+        named("memory").filter_map(|event| event["args"]["bytes"].as_u64()).max(),
+        Some(7 * GIB / 2)
+    );
+    let lanes: Value = named("app").map(|event| json!([event["tid"], event["cat"]])).collect();
+    assert_eq!(lanes, json!([[1, "critical"], [2, "held"]]));
+}
+
+#[test]
+fn a_drawing_keeps_memory_and_workers() {
+    let drawing = tempfile::NamedTempFile::with_suffix(".dot").unwrap();
+    fs::write(&drawing, stdout("plan --format dot", MEMORY)).unwrap();
+    let again = json("analyze -j 4 --memory 4GiB", &drawing);
+    assert_eq!(again["limits"], json("analyze", MEMORY)["limits"]);
+}
