@@ -1,146 +1,220 @@
-//! The `auto` algorithm: the cheap steps first, then every search that suits the problem.
+//! The `auto` algorithm on one stage: the cheap steps first, then every search that suits it.
 
 use std::cell::LazyCell;
+use std::cmp::Reverse;
 
-use super::bound::{Resource, energetic, funnel, narrows};
+use super::bound::{self, Cumulative, Margins, energetic, forced_idle, funnel, margins, redundant};
+use super::effort::{self, Effort, MILLISECOND};
 use super::improve::{Balancer, Justifier, tidy};
-use super::meter::Effort;
 use super::packing::Packer;
-use super::problem::{Problem, Time};
+use super::problem::{Problem, Time, WORKERS};
 use super::record::{Finding, Record};
 use super::switches::{Switches, Technique};
-use super::timeline::{self, Aim, Prober};
+use super::timeline::{self, Aim, TargetSearch};
 use super::{Sides, Solver, Strategy, portfolio};
 
-const FUNNEL_EFFORT: Effort = 60_000_000;
-const NARROWS_EFFORT: Effort = 20_000_000;
-const ENERGETIC_EFFORT: Effort = 30_000_000;
-/// Above this, passes are too slow and too large for any to be made that is not needed.
-const MAX_QUICK_JOBS: usize = 50_000;
-/// Pairs of local searches, when no tree search shares the threads with them.
+/// Together the bounds take at most about a fifth of the default cap. Most need far less.
+const FUNNEL_EFFORT: Effort = 60 * MILLISECOND;
+const RESOURCE_EFFORT: Effort = 20 * MILLISECOND;
+const ENERGETIC_EFFORT: Effort = 30 * MILLISECOND;
+/// Under a small cap, such a step may take one of this many shares of what is left.
+const BOUND_SHARES: usize = 4;
+/// Each constraint that the tree search watches slows its nodes, so it gets only the tightest few.
+const MAX_WATCHED: usize = 4;
+/// Pairs of local searches under a cap, when no tree search shares the threads with them.
 const CAPPED_PAIRS: usize = 4;
+/// Each pair holds its own copies of the schedule.
 const MAX_PAIRS: usize = 32;
 
-pub(super) fn solve(solver: &Solver, mut forward: Problem, record: &mut Record) {
-    if !record.is_open() {
-        return;
+/// A problem with its heads and tails raised, and what the bounds learned for the searches.
+pub(super) struct Prepared {
+    forward: Problem,
+    backward: Problem,
+    /// The tightest constraints, for each direction.
+    watched_forward: Vec<Cumulative>,
+    watched_backward: Vec<Cumulative>,
+    /// The constraint on which packing is most likely to raise the bound.
+    to_pack: Option<(Cumulative, Margins)>,
+}
+
+impl Prepared {
+    /// Justifies the record's schedule once, and raises its bound.
+    pub(super) fn new(switches: Switches, forward: Problem, record: &mut Record) -> Self {
+        let backward = forward.reversed();
+        let (watched_forward, watched_backward) = Default::default();
+        let mut this = Self { forward, backward, watched_forward, watched_backward, to_pack: None };
+        if switches.uses(Technique::Justify) {
+            let mut once = Justifier::new(this.sides(), 0);
+            // A step may overdraw its effort, so the least allowance is exactly one try.
+            let mut meter = record.meter(1, 1);
+            let found = once.run(&record.best, &mut meter);
+            record.absorb(once.name(), &this.forward, found, &meter);
+        }
+        if switches.uses(Technique::Funnels) && record.is_open() {
+            this.raise_heads_and_tails(record);
+        }
+        if record.is_open() {
+            this.bound_by_energy(switches, record);
+        }
+        this
     }
-    let switches = solver.switches;
-    let mut backward = forward.reversed();
-    if switches.uses(Technique::Justify) {
-        let mut once = Justifier::new(Sides { forward: &forward, backward: &backward }, 0);
-        let mut meter = record.meter(1, 1);
-        let found = once.run(&record.best, &mut meter);
-        record.absorb(once.name(), &forward, found, &meter);
+
+    fn sides(&self) -> Sides<'_> {
+        Sides { forward: &self.forward, backward: &self.backward }
     }
-    if switches.uses(Technique::Funnels) && record.is_open() {
-        raise_heads_and_tails(&mut forward, &mut backward, record);
-    }
-    let packer = bound_each_resource(&forward, switches, record);
-    if switches.uses(Technique::Energetic) && record.is_open() {
-        let mut meter = record.meter(ENERGETIC_EFFORT, 4);
-        let lower = energetic::raise(&forward, record.best.lower, record.best.upper, &mut meter);
-        record.absorb("interval bound", &forward, Finding::bound(lower), &meter);
-    }
-    if record.is_open() {
-        let sides = Sides { forward: &forward, backward: &backward };
-        let threads = LazyCell::new(|| solver.thread_count());
-        let strategies = strategies(solver, sides, packer, record.best.upper, || *threads);
-        portfolio::run(&forward, strategies, || *threads, record);
-    }
-    if forward.len() <= MAX_QUICK_JOBS {
+
+    fn raise_heads_and_tails(&mut self, record: &mut Record) {
         let mut starts = record.best.starts.clone();
-        tidy(&forward, &mut starts);
-        record.replace_schedule(&forward, starts);
-    }
-}
-
-fn raise_heads_and_tails(forward: &mut Problem, backward: &mut Problem, record: &mut Record) {
-    let mut starts = record.best.starts.clone();
-    for side in [&mut *forward, &mut *backward] {
-        let mut meter = record.meter(FUNNEL_EFFORT, 4);
-        funnel::raise_heads(side, &starts, &mut meter);
-        side.mirror(&mut starts);
-        record.absorb("funnels", side, Finding::bound(side.longest_path()), &meter);
-    }
-    forward.tails = backward.heads.iter().rev().copied().collect();
-    backward.tails = forward.heads.iter().rev().copied().collect();
-}
-
-/// Applies the bounds that leave margins aside. Returns a packer for the tightest resource.
-fn bound_each_resource(
-    problem: &Problem,
-    switches: Switches,
-    record: &mut Record,
-) -> Option<Packer> {
-    let mut tightest = (0, None);
-    for (index, resource) in Resource::all(problem).iter().enumerate() {
-        let mut meter = record.meter(NARROWS_EFFORT, 1);
-        if !record.is_open() || !meter.take(resource.jobs.len(), 200 * resource.jobs.len()) {
-            break;
+        for side in [&mut self.forward, &mut self.backward] {
+            let mut meter = record.meter(FUNNEL_EFFORT, BOUND_SHARES);
+            funnel::raise_heads(side, &starts, &mut meter);
+            side.mirror(&mut starts);
+            record.absorb("funnels", side, Finding::bound(side.longest_path()), &meter);
         }
-        let (squeezed, margins) = funnel::whole(problem, resource);
-        let mut lower = if switches.uses(Technique::Funnels) { squeezed } else { 0 };
-        if switches.uses(Technique::Narrows) && index == 0 && lower < record.best.upper {
-            lower = lower.max(narrows::bound(problem, margins, &mut meter));
+        self.forward.tails = self.backward.heads.iter().rev().copied().collect();
+        self.backward.tails = self.forward.heads.iter().rev().copied().collect();
+    }
+
+    /// Applies the bounds that look at one cumulative constraint at a time.
+    fn bound_by_energy(&mut self, switches: Switches, record: &mut Record) {
+        let problem = &self.forward;
+        let mut cumulatives = Cumulative::all(problem);
+        if switches.uses(Technique::Redundant) && !problem.has_only_workers() {
+            let mut meter = record.meter(RESOURCE_EFFORT, BOUND_SHARES);
+            cumulatives.extend(redundant::derive(problem, &cumulatives, &mut meter));
+            record.absorb("redundant constraints", problem, Finding::default(), &meter);
         }
-        if switches.uses(Technique::Packing) && meter.carry_on(0) {
-            let packer = Packer::new(problem, resource, margins, switches);
-            let counted = packer.counting_bound();
-            lower = lower.max(counted);
-            if counted > tightest.0 {
-                tightest = (counted, Some(packer));
+        // The workers and the most loaded resource are the likely ones to force idle time on.
+        let busiest = busiest_resource(problem);
+        let mut ranked: Vec<(Time, Cumulative)> = Vec::new();
+        let mut best_count = 0;
+        for (index, cumulative) in cumulatives.into_iter().enumerate() {
+            let mut meter = record.meter(RESOURCE_EFFORT, 1);
+            // The search for margins, and as much again for counting.
+            let jobs = cumulative.users.len();
+            if !record.is_open() || !meter.take(jobs, 2 * effort::MARGINS_JOB * jobs) {
+                break;
             }
-        }
-        record.absorb("margins", problem, Finding::bound(lower), &meter);
-    }
-    tightest.1
-}
-
-fn strategies<'p>(
-    solver: &Solver,
-    sides: Sides<'p>,
-    packer: Option<Packer>,
-    upper: Time,
-    threads: impl Fn() -> usize,
-) -> Vec<Box<dyn Strategy + 'p>> {
-    let switches = solver.switches;
-    let mut seeds = fastrand::Rng::with_seed(solver.seed);
-    let mut exact: Vec<Box<dyn Strategy>> = Vec::new();
-    let is_flat = packer.as_ref().is_some_and(Packer::is_exact);
-    if switches.uses(Technique::Timeline) && !is_flat && timeline::suits(sides.forward, upper) {
-        for aim in [Aim::Shorter, Aim::Bound] {
-            for (side, is_reversed) in [(sides.forward, false), (sides.backward, true)] {
-                if !is_reversed || switches.uses(Technique::Reverse) {
-                    exact.push(Box::new(Prober::new(
-                        side,
-                        is_reversed,
-                        aim,
-                        switches,
-                        seeds.u64(..),
-                    )));
+            let (between, margins) = margins::bound(problem, &cumulative);
+            let mut lower = if switches.uses(Technique::Funnels) { between } else { 0 };
+            let may_idle = (index == WORKERS || index == busiest) && lower < record.best.upper;
+            if switches.uses(Technique::ForcedIdle) && may_idle {
+                lower = lower.max(forced_idle::bound(problem, &cumulative, margins, &mut meter));
+            }
+            if switches.uses(Technique::Packing)
+                && meter.carry_on(0)
+                && let Some(packer) = Packer::new(problem, &cumulative, margins, switches)
+            {
+                let counted = packer.counting_bound();
+                lower = lower.max(counted);
+                if counted > best_count {
+                    (best_count, self.to_pack) = (counted, Some((cumulative.clone(), margins)));
                 }
             }
+            record.absorb("margins", problem, Finding::bound(lower), &meter);
+            ranked.push((between, cumulative));
+        }
+        ranked.sort_by_key(|&(bound, _)| Reverse(bound));
+        let mut tightest: Vec<Cumulative> = ranked.into_iter().map(|entry| entry.1).collect();
+        tightest.dedup();
+        if switches.uses(Technique::Energetic) && record.is_open() {
+            let mut meter = record.meter(ENERGETIC_EFFORT, BOUND_SHARES);
+            let lower = energetic::raise(problem, &tightest, record.best.range(), &mut meter);
+            record.absorb("interval bound", problem, Finding::bound(lower), &meter);
+        }
+        tightest.truncate(MAX_WATCHED);
+        self.watched_backward = tightest.iter().map(|own| own.reversed(problem)).collect();
+        self.watched_forward = tightest;
+    }
+
+    /// Runs the searches until the record says stop.
+    pub(super) fn search(&self, solver: &Solver, seed: u64, record: &mut Record) {
+        if record.is_open() {
+            // Counting the cores reads files, which a short run should not pay for.
+            let threads = LazyCell::new(|| solver.thread_count());
+            let strategies = self.strategies(solver, seed, record.best.upper, || *threads);
+            portfolio::run(&self.forward, strategies, || *threads, record);
         }
     }
-    // Only a time limit lets the machine decide how many local searches there are.
-    let pairs = match solver.time_limit {
-        _ if sides.forward.len() > MAX_QUICK_JOBS => 1,
-        Some(_) => (threads().saturating_sub(exact.len()) / 2).clamp(1, MAX_PAIRS),
-        None if exact.is_empty() => CAPPED_PAIRS,
-        None => 1,
-    };
-    let mut all: Vec<Box<dyn Strategy>> = Vec::new();
-    for _ in 0..pairs {
-        // Independent jobs leave no gaps for it to close, and the others use the effort better.
-        if switches.uses(Technique::Justify) && !is_flat {
-            all.push(Box::new(Justifier::new(sides, seeds.u64(..))));
-        }
-        if switches.uses(Technique::Balance) && sides.forward.workers > 1 {
-            all.push(Box::new(Balancer::new(sides, seeds.u64(..))));
-        }
+
+    pub(super) fn tidy(&self, record: &mut Record) {
+        let mut starts = record.best.starts.clone();
+        tidy(&self.forward, &mut starts);
+        record.replace_schedule(&self.forward, starts);
     }
-    all.extend(packer.map(|packer| Box::new(packer) as Box<dyn Strategy>));
-    all.extend(exact);
-    all
+
+    fn strategies(
+        &self,
+        solver: &Solver,
+        seed: u64,
+        upper: Time,
+        threads: impl Fn() -> usize,
+    ) -> Vec<Box<dyn Strategy + '_>> {
+        let (switches, problem) = (solver.switches, &self.forward);
+        let mut seeds = fastrand::Rng::with_seed(seed);
+        let packer = self.to_pack.as_ref();
+        let packer =
+            packer.and_then(|(own, margins)| Packer::new(problem, own, *margins, switches));
+        let is_flat = packer.as_ref().is_some_and(Packer::is_exact);
+        let has_tree = switches.uses(Technique::Timeline)
+            && !is_flat
+            && timeline::suits(problem, &self.watched_forward, upper);
+        let trees = if has_tree { self.tree_searches(switches, &mut seeds) } else { Vec::new() };
+        // Only a time limit lets the machine decide how many local searches there are.
+        let pairs = match solver.time_limit {
+            _ if !problem.is_quick() => 1,
+            Some(_) => (threads().saturating_sub(trees.len()) / 2).clamp(1, MAX_PAIRS),
+            None if trees.is_empty() => CAPPED_PAIRS,
+            None => 1,
+        };
+        // Balancing moves jobs between workers, which gains nothing where memory is what binds.
+        let can_balance = problem.is_unit[WORKERS]
+            && problem.workers() > 1
+            && problem.is_unit[busiest_resource(problem)];
+        let mut all: Vec<Box<dyn Strategy>> = Vec::new();
+        for _ in 0..pairs {
+            // Independent jobs leave no gaps for it to close, and the others use the effort better.
+            if switches.uses(Technique::Justify) && !is_flat {
+                all.push(Box::new(Justifier::new(self.sides(), seeds.u64(..))));
+            }
+            if switches.uses(Technique::Balance) && can_balance {
+                all.push(Box::new(Balancer::new(self.sides(), seeds.u64(..))));
+            }
+        }
+        all.extend(packer.map(|packer| Box::new(packer) as Box<dyn Strategy>));
+        all.extend(trees);
+        all
+    }
+
+    fn tree_searches(
+        &self,
+        switches: Switches,
+        seeds: &mut fastrand::Rng,
+    ) -> Vec<Box<dyn Strategy + '_>> {
+        let mut sides = vec![(&self.forward, &self.watched_forward, false)];
+        if switches.uses(Technique::Reverse) {
+            sides.push((&self.backward, &self.watched_backward, true));
+        }
+        let mut trees: Vec<Box<dyn Strategy>> = Vec::new();
+        for aim in [Aim::Shorter, Aim::Bound] {
+            for &(side, watched, is_reversed) in &sides {
+                let seed = seeds.u64(..);
+                trees.push(Box::new(TargetSearch::new(
+                    side,
+                    watched,
+                    is_reversed,
+                    aim,
+                    switches,
+                    seed,
+                )));
+            }
+        }
+        trees
+    }
+}
+
+/// The resource with the highest load.
+fn busiest_resource(problem: &Problem) -> usize {
+    let loads = bound::loads(problem);
+    (0..loads.len()).max_by_key(|&resource| loads[resource]).unwrap_or(WORKERS)
 }

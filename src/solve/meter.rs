@@ -2,15 +2,13 @@
 
 use std::time::Instant;
 
+use super::effort::{Effort, MILLISECOND};
 use super::rule::Pruned;
 use super::switches::Switches;
 use super::{Cancel, Rule, StopReason};
 
-/// Work, in rough nanoseconds. It is computed from sizes and never read from a clock, so that
-/// it divides a run in the same way on every machine.
-pub(super) type Effort = u64;
-
-const EFFORT_BETWEEN_CLOCK_READS: Effort = 100_000;
+/// Reading the clock this often costs under a thousandth of the time.
+const EFFORT_BETWEEN_CLOCK_READS: Effort = MILLISECOND / 10;
 
 /// What may end a run from outside.
 #[derive(Clone, Copy)]

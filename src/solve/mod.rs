@@ -1,7 +1,9 @@
 //! Bounds, heuristics, and branch and bound.
 
 mod auto;
+mod availability;
 mod bound;
+mod effort;
 mod improve;
 mod meter;
 mod options;
@@ -12,23 +14,28 @@ mod portfolio;
 mod problem;
 mod record;
 mod rule;
+mod stages;
 mod switches;
 #[cfg(test)]
 mod tests;
 mod timeline;
 mod visited;
 
+use std::num::NonZeroUsize;
 use std::time::Instant;
 
-use meter::{Effort, Meter};
+use auto::Prepared;
+use effort::Effort;
+use meter::Meter;
 pub use options::{Algorithm, Cancel, Solver};
 use paper::Choice;
 pub use plan::{Plan, Progress, StopReason};
 use problem::{Problem, Time};
 use record::{Best, Finding, Record};
 pub use rule::Rule;
+use switches::Technique;
 
-use crate::graph::Graph;
+use crate::graph::{Bytes, Graph, Micros};
 use crate::schedule::{Priority, Schedule, Simulator};
 
 /// The searches multiply times by the workers, and add a few such products.
@@ -53,16 +60,17 @@ impl Solver {
         let starts = search.as_mut().map(paper::Search::first_schedule).unwrap_or_else(|| {
             let mut simulator = Simulator::new(graph);
             simulator.run(self.workers, graph.costs(), &Priority::LongestPath.ranks(graph));
-            origin.import(&simulator.starts(), &problem)
+            let starts = simulator.starts();
+            origin.import(&problem, |node| starts[node].0 as Time)
         });
         let best =
             Best { lower: bound::simple(&problem), upper: problem.makespan(&starts), starts };
-        let is_searchable = best.upper < MAX_WORKER_TIME / problem.workers as Time;
-        let mut record = Record::new(self, began, &origin, best, graph.job_count(), &mut watch);
+        let is_searchable = best.upper < MAX_WORKER_TIME / problem.workers() as Time;
+        let mut record = Record::new(self, began, origin.unit, best, graph.job_count(), &mut watch);
         match search {
             _ if !is_searchable => {}
             Some(search) => paper::bisect(&problem, search, &mut record),
-            None => auto::solve(self, problem, &mut record),
+            None => self.solve_auto(problem, &mut record),
         }
         let starts = origin.export(&record.best.starts, graph);
         Plan {
@@ -72,6 +80,37 @@ impl Solver {
             pruned: record.pruned,
         }
     }
+
+    fn solve_auto(&self, problem: Problem, record: &mut Record) {
+        if !record.is_open() {
+            return;
+        }
+        let cuts =
+            if self.switches.uses(Technique::Stages) { problem.stages() } else { Vec::new() };
+        if cuts.len() > 1 {
+            return stages::solve(self, &problem, &cuts, record);
+        }
+        let is_quick = problem.is_quick();
+        let prepared = Prepared::new(self.switches, problem, record);
+        prepared.search(self, self.seed, record);
+        if is_quick {
+            prepared.tidy(record);
+        }
+    }
+}
+
+/// A proven lower bound for the graph on `workers`, under `budget` in place of its own. It makes
+/// no schedule, and takes about as long as a few sorts of the jobs.
+pub(crate) fn quick_bound(graph: &Graph, workers: NonZeroUsize, budget: Option<Bytes>) -> Micros {
+    let (problem, origin) = Problem::within(graph, workers, budget);
+    let mut lower = bound::simple(&problem);
+    if problem.work() < MAX_WORKER_TIME / problem.workers() as Time {
+        let mut cumulatives = bound::Cumulative::all(&problem);
+        cumulatives.extend(bound::redundant::roundings(&problem, &cumulatives));
+        let bounds = cumulatives.iter().map(|own| bound::margins::bound(&problem, own).0);
+        lower = bounds.fold(lower, Time::max);
+    }
+    Micros((lower * origin.unit) as u64)
 }
 
 /// A problem, and the same with time running backwards.
@@ -81,7 +120,7 @@ struct Sides<'p> {
     backward: &'p Problem,
 }
 
-/// A search that works in turns, and picks up where it paused.
+/// A search of the `auto` algorithm. It works in turns, and picks up where it paused.
 trait Strategy: Send {
     /// Its name in the log.
     fn name(&self) -> &'static str;

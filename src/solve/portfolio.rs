@@ -7,15 +7,21 @@ use std::cmp::Reverse;
 use std::sync::Mutex;
 use std::thread;
 
-use super::meter::{Effort, Meter};
+use super::effort::{self, Effort, MILLISECOND};
+use super::meter::Meter;
 use super::problem::Problem;
 use super::record::{Best, Finding, Record};
 use super::{Cancel, Strategy};
 
-const FIRST_TURN: Effort = 10_000;
+/// Turns start short, since most problems are closed at once by one search or another. They grow
+/// by half in each round.
+const FIRST_TURN: Effort = MILLISECOND / 100;
 /// In shorter rounds turns are taken one after another, each seeing the last: threads would not pay.
-const FIRST_PARALLEL_ROUND: Effort = 1_500_000;
-const LONGEST_TURN: Effort = 8_000_000;
+const FIRST_PARALLEL_ROUND: Effort = 3 * MILLISECOND / 2;
+/// Longer turns would keep a search from hearing of the others' findings.
+const LONGEST_TURN: Effort = 8 * MILLISECOND;
+/// On a large graph, the first turn holds about one pass and the longest this many.
+const PASSES_IN_LONGEST_TURN: Effort = 4;
 
 struct Turn<'a, 's> {
     strategy: &'a mut (dyn Strategy + 's),
@@ -29,8 +35,7 @@ pub(super) fn run<'s>(
     threads: impl Fn() -> usize,
     record: &mut Record,
 ) {
-    // A turn should hold a pass over the graph, and in time a few.
-    let pass = 100 * (problem.len() + problem.edge_count() / 8) as Effort;
+    let pass = effort::pass(problem) as Effort;
     let mut effort = FIRST_TURN.max(pass);
     let weights: Effort = strategies.iter().map(|strategy| strategy.weight()).sum();
     while record.is_open() {
@@ -64,7 +69,7 @@ pub(super) fn run<'s>(
         if record.progress().iterations == before {
             return;
         }
-        effort = (effort + effort / 2).min(LONGEST_TURN.max(4 * pass));
+        effort = (effort + effort / 2).min(LONGEST_TURN.max(PASSES_IN_LONGEST_TURN * pass));
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::time::Instant;
 
-use super::meter::{Alarm, Effort, Meter};
-use super::problem::{Origin, Problem, Time};
+use super::effort::{self, Effort};
+use super::meter::{Alarm, Meter};
+use super::problem::{Problem, Time};
 use super::rule::Pruned;
 use super::{Progress, Solver, StopReason};
+use crate::graph::Micros;
 
 /// What a search hands back after a stretch of work.
 #[derive(Debug, Default)]
@@ -29,7 +31,23 @@ pub(super) struct Best {
     pub(super) starts: Vec<Time>,
 }
 
+impl Best {
+    pub(super) fn range(&self) -> (Time, Time) {
+        (self.lower, self.upper)
+    }
+}
+
+/// How the times of the stage at hand turn into microseconds of the whole build.
+#[derive(Clone, Copy)]
+struct Frame {
+    unit: Time,
+    /// The bounds and the makespans of all other stages, added up.
+    other_lower: Time,
+    other_upper: Time,
+}
+
 pub(super) struct Record<'a> {
+    /// For the stage at hand.
     pub(super) best: Best,
     pub(super) pruned: Pruned,
     iterations: u64,
@@ -38,16 +56,17 @@ pub(super) struct Record<'a> {
     max_effort: Effort,
     gap: f64,
     alarm: Alarm<'a>,
-    origin: &'a Origin,
+    frame: Frame,
     watch: &'a mut dyn FnMut(Progress),
 }
 
 impl<'a> Record<'a> {
     /// Opens with a first schedule of `job_count` jobs. `began` is needed with a time limit.
+    /// `unit` is the microseconds in one unit of time.
     pub(super) fn new(
         solver: &'a Solver,
         began: Option<Instant>,
-        origin: &'a Origin,
+        unit: Time,
         best: Best,
         job_count: usize,
         watch: &'a mut dyn FnMut(Progress),
@@ -58,7 +77,7 @@ impl<'a> Record<'a> {
             .and_then(|(began, limit)| began.checked_add(limit.saturating_sub(began.elapsed())));
         let limited = solver.max_iterations.is_some() || solver.time_limit.is_some();
         let mut record = Self {
-            max_effort: if limited { Effort::MAX } else { default_effort(best.starts.len()) },
+            max_effort: if limited { Effort::MAX } else { effort::default_cap(best.starts.len()) },
             best,
             pruned: Pruned::default(),
             iterations: job_count as u64,
@@ -66,7 +85,7 @@ impl<'a> Record<'a> {
             max_iterations: solver.max_iterations.unwrap_or(u64::MAX),
             gap: solver.gap,
             alarm: Alarm { deadline, cancel: &solver.cancel },
-            origin,
+            frame: Frame { unit, other_lower: 0, other_upper: 0 },
             watch,
         };
         record.announce();
@@ -74,9 +93,10 @@ impl<'a> Record<'a> {
     }
 
     pub(super) fn progress(&self) -> Progress {
+        let Frame { unit, other_lower, other_upper } = self.frame;
         Progress {
-            makespan: self.origin.micros(self.best.upper),
-            lower_bound: self.origin.micros(self.best.lower),
+            makespan: Micros((other_upper + self.best.upper * unit) as u64),
+            lower_bound: Micros((other_lower + self.best.lower * unit) as u64),
             iterations: self.iterations,
         }
     }
@@ -135,18 +155,43 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// Takes the bounds and the makespans of all stages, added up. Neither is worse than before.
+    pub(super) fn take_sums(&mut self, lower: Time, upper: Time) {
+        if self.best.range() != (lower, upper) {
+            (self.best.lower, self.best.upper) = (lower, upper);
+            self.announce();
+        }
+    }
+
+    /// Lets `work` see one stage as if it were the whole problem, for at most `allowance`. Progress
+    /// and the wanted gap remain those of the whole. `unit` is the stage's unit of time in the whole's.
+    pub(super) fn within_stage<T>(
+        &mut self,
+        stage: &mut Best,
+        unit: Time,
+        allowance: Effort,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let (frame, max_effort) = (self.frame, self.max_effort);
+        let other_lower = self.best.lower - stage.lower * unit;
+        let other_upper = self.best.upper - stage.upper * unit;
+        self.frame = Frame {
+            unit: unit * frame.unit,
+            other_lower: other_lower * frame.unit,
+            other_upper: other_upper * frame.unit,
+        };
+        self.max_effort = max_effort.min(self.effort.saturating_add(allowance));
+        std::mem::swap(&mut self.best, stage);
+        let result = work(self);
+        std::mem::swap(&mut self.best, stage);
+        (self.frame, self.max_effort) = (frame, max_effort);
+        self.best.lower = other_lower + stage.lower * unit;
+        self.best.upper = other_upper + stage.upper * unit;
+        result
+    }
+
     fn announce(&mut self) {
         let progress = self.progress();
         (self.watch)(progress);
     }
-}
-
-/// The default cap: about a second. Search gains little on huge graphs, whose first schedule is
-/// already close, so those get a few passes.
-fn default_effort(jobs: usize) -> Effort {
-    const FULL: Effort = 1_200_000_000;
-    const FULL_UP_TO_JOBS: Effort = 10_000;
-    const LEAST_FOR_A_JOB: Effort = 1_000;
-    let jobs = jobs as Effort;
-    (FULL * FULL_UP_TO_JOBS / jobs.max(FULL_UP_TO_JOBS)).max(jobs * LEAST_FOR_A_JOB)
 }

@@ -5,7 +5,7 @@
 #[non_exhaustive]
 pub enum Rule {
     /// Lemma 1. Workers offer `m * z` in all, so idle time beyond that less the total work
-    /// leaves some work undone at `z`.
+    /// leaves some work undone at `z`. The same holds for memory and pools.
     IdleBudget,
     /// Lemma 2. Every job that could come next has failed.
     NoCandidate,
@@ -18,14 +18,14 @@ pub enum Rule {
     /// neither order lets the second start in time.
     LatePair,
     /// Lemma 7 (EST). Even at their latest starts, jobs need more time before some moment than
-    /// the workers have.
+    /// the workers, the memory or a pool allow.
     Interval,
-    /// Even at their earliest starts, jobs leave more work after some moment than the workers
-    /// can do by the target.
+    /// Even at their earliest starts, jobs leave more work after some moment than the workers,
+    /// the memory or a pool allow by the target.
     Backlog,
     /// A job could run earlier with no other job moved, which is never worse.
     LeftShift,
-    /// A job waits that has the same cost and pool and at least the same dependents, so the
+    /// A job waits that has the same cost and needs and at least the same dependents, so the
     /// two can trade places.
     Interchangeable,
     /// The same jobs were started before, none of them ending later, and that led nowhere.

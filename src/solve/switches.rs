@@ -5,9 +5,11 @@ use super::Rule;
 /// A part of the `auto` algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Technique {
+    Stages,
     Funnels,
     Energetic,
-    Narrows,
+    ForcedIdle,
+    Redundant,
     Packing,
     Justify,
     Balance,
@@ -18,9 +20,11 @@ pub(super) enum Technique {
 #[cfg(any(test, feature = "ablation"))]
 impl Technique {
     pub(super) const ALL: &[Self] = &[
+        Self::Stages,
         Self::Funnels,
         Self::Energetic,
-        Self::Narrows,
+        Self::ForcedIdle,
+        Self::Redundant,
         Self::Packing,
         Self::Justify,
         Self::Balance,
@@ -46,7 +50,11 @@ impl Switches {
     #[cfg(feature = "ablation")]
     pub(super) fn initial() -> Self {
         let names = std::env::var("BUILDSPAN_WITHOUT").unwrap_or_default();
-        let named = |name: &str| names.split(',').any(|given| given.eq_ignore_ascii_case(name));
+        let named = |name: &str| {
+            names
+                .split(',')
+                .any(|given| given.replace('_', "").eq_ignore_ascii_case(&name.replace('_', "")))
+        };
         let rules = Rule::ALL.iter().filter(|rule| named(rule.name()));
         let techniques = Technique::ALL.iter().filter(|part| named(&format!("{part:?}")));
         Self {

@@ -10,8 +10,11 @@ use crate::solve::problem::Time;
 const MAX_WORDS: usize = if cfg!(test) { 1 << 9 } else { 1 << 23 };
 /// A lookup reads no more than this many entries, the latest first.
 const MAX_CHAIN: usize = 96;
+/// A power of two, so that a mask finds the bucket.
 const FIRST_BUCKETS: usize = 1 << 8;
+/// A job's number shares a word with a time, and takes its low bits.
 const JOB_BITS: u32 = 12;
+const LINK_BITS: u32 = u32::BITS;
 
 /// The search suits no longer schedule than this, nor more jobs than `JOB_BITS` can number.
 pub(super) const MAX_TIME: Time = 1 << (62 - JOB_BITS);
@@ -33,8 +36,16 @@ impl<'a> State<'a> {
     }
 }
 
-/// A hash table by started jobs. An entry is a link to the next in its bucket with the entry's
-/// worth, the started bits, the time with the number of running jobs, and each of those with its end.
+/// A hash table by started jobs, for the cutset rule of Demeulemeester and Herroelen.
+///
+/// Entries vary in length, so they lie end to end in `words`, and position 0 stands for none:
+///
+/// | Words | High bits | Low bits |
+/// |---|---|---|
+/// | 1 | its *worth*: the logarithm of the nodes that it took to refute | the next entry of its bucket |
+/// | as many as `started` | the started jobs | |
+/// | 1 | the time | the number of running jobs |
+/// | 1 for each running job | its end | the job |
 pub(super) struct Visited {
     buckets: Vec<u32>,
     words: Vec<u64>,
@@ -105,7 +116,7 @@ impl Visited {
             self.relink(width);
         }
         let at = self.words.len();
-        self.words.push(u64::from(nodes.max(1).ilog2()) << 32);
+        self.words.push(u64::from(nodes.max(1).ilog2()) << LINK_BITS);
         self.words.extend(state.started);
         self.words.push(pack(state.now, state.running.len()));
         let running = state.running.iter().map(|&job| job as usize);
@@ -115,7 +126,8 @@ impl Visited {
     }
 
     fn set_link(&mut self, at: usize, next: u32) {
-        self.words[at] = self.words[at] >> 32 << 32 | u64::from(next);
+        let worth = self.words[at] >> LINK_BITS;
+        self.words[at] = worth << LINK_BITS | u64::from(next);
     }
 
     fn put_first(&mut self, bucket: usize, at: usize) {
@@ -125,7 +137,7 @@ impl Visited {
 
     /// The worth and the length of the entry at `at`, if there is one.
     fn entry(&self, at: usize, width: usize) -> Option<(usize, usize)> {
-        let worth = (self.words.get(at)? >> 32) as usize;
+        let worth = (self.words.get(at)? >> LINK_BITS) as usize;
         Some((worth, 2 + width + unpack(self.words[at + 1 + width]).1))
     }
 

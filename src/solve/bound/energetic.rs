@@ -1,9 +1,10 @@
 //! The interval bound of Fernandez and Bussell, also known as energetic reasoning.
 //!
 //! In any interval a job runs for at least the lesser of its overlaps when started earliest
-//! and latest. A target is ruled out when these add up to more than the interval holds.
+//! and latest. A target is ruled out when the energy of those parts is more than the interval holds.
 
-use super::{Resource, Span, first_unrefuted};
+use super::{Cumulative, Span, WorkCurve, first_unrefuted};
+use crate::solve::effort;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 
@@ -13,14 +14,14 @@ const SWEPT_JOBS: usize = 150_000;
 /// Raises `lower` past the targets that some interval rules out.
 pub(in crate::solve) fn raise(
     problem: &Problem,
-    mut lower: Time,
-    upper: Time,
+    cumulatives: &[Cumulative],
+    (mut lower, upper): (Time, Time),
     meter: &mut Meter,
 ) -> Time {
     lower = lower.max(problem.longest_path());
-    let mut sweep = Sweep::default();
-    for resource in Resource::all(problem) {
-        let mut spans = resource.spans(problem);
+    let mut curve = WorkCurve::default();
+    for cumulative in cumulatives {
+        let mut spans = cumulative.spans(problem);
         // Left ends at heads miss some intervals that end at deadlines, so look both ways.
         for _ in 0..2 {
             let mut lefts: Vec<Time> = spans.iter().map(|span| span.head).collect();
@@ -32,49 +33,30 @@ pub(in crate::solve) fn raise(
                     return lower;
                 }
                 lower = first_unrefuted(lower, upper, |target| {
-                    meter.take(1, 40 * spans.len())
-                        && sweep.overloads(&spans, resource.capacity, left, target)
+                    meter.take(1, effort::SWEEP_JOB * spans.len())
+                        && overloads(&spans, cumulative.capacity, left, target, &mut curve)
                 });
             }
-            spans.iter_mut().for_each(|span| std::mem::swap(&mut span.head, &mut span.tail));
+            spans.iter_mut().for_each(|span| *span = span.reversed());
         }
     }
     lower
 }
 
-#[derive(Default)]
-struct Sweep {
-    starts: Vec<Time>,
-    ends: Vec<Time>,
-}
-
-impl Sweep {
-    /// Whether some interval from `left` on is overloaded.
-    fn overloads(&mut self, spans: &[Span], capacity: Time, left: Time, target: Time) -> bool {
-        self.starts.clear();
-        self.ends.clear();
-        for span in spans {
-            let inside = span.cost.min(span.head + span.cost - left);
-            if inside > 0 {
-                let start = left.max(target - span.tail - span.cost);
-                self.starts.push(start);
-                self.ends.push(start + inside);
-            }
+/// Whether some interval from `left` on is overloaded.
+fn overloads(
+    spans: &[Span],
+    capacity: Time,
+    left: Time,
+    target: Time,
+    curve: &mut WorkCurve,
+) -> bool {
+    curve.clear();
+    for span in spans {
+        let after_left = span.cost.min(span.head + span.cost - left);
+        if after_left > 0 {
+            curve.add(left.max(target - span.tail - span.cost), after_left, span.weight);
         }
-        self.starts.sort_unstable();
-        self.ends.sort_unstable();
-        let (mut now, mut started, mut needed) = (left, 0, 0);
-        for (ended, &end) in self.ends.iter().enumerate() {
-            needed += (started - ended) as Time * (end - now);
-            while let Some(start) = self.starts.get(started).filter(|&&start| start < end) {
-                needed += end - start;
-                started += 1;
-            }
-            now = end;
-            if needed > capacity * (end - left) {
-                return true;
-            }
-        }
-        false
     }
+    curve.corners().any(|(right, needed)| needed > capacity * (right - left))
 }

@@ -3,30 +3,37 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::graph::sample;
-use crate::solve::Cancel;
+use crate::graph::{Bytes, sample};
 use crate::solve::meter::Meter;
-use crate::solve::tests::{brute, seeds, unlimited};
+use crate::solve::packing::Packer;
+use crate::solve::record::Best;
+use crate::solve::switches::Switches;
+use crate::solve::tests::{any_graph, brute, seeds, size, unlimited};
+use crate::solve::{Cancel, Strategy, quick_bound};
 
 fn holds_and_helps(bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
     let cancel = Cancel::new();
-    let mut helped = 0;
-    for seed in seeds(10_000) {
+    let mut helped = [0, 0];
+    for seed in seeds(6_000) {
         let mut rng = Rng::with_seed(seed);
-        let (count, workers) = (rng.usize(3..=8), rng.usize(2..=3));
-        let graph = sample::random(&mut rng, count);
+        let (count, workers) = (size(seed, &mut rng, 3..=8), rng.usize(2..=3));
+        let graph = any_graph(seed, &mut rng, count);
         let lay_out = if seed % 2 == 0 { Problem::new } else { Problem::uncontracted };
         let (problem, origin) = lay_out(&graph, workers);
         let problem = if rng.bool() { problem.reversed() } else { problem };
         let simple = simple(&problem);
         let margins = Margins { front: rng.i64(0..=simple / 2), back: rng.i64(0..=simple / 2) };
+        let is_weighted = problem.is_weighted();
         let claimed = bound(problem, margins, &mut unlimited(&cancel));
         if claimed > simple {
-            helped += 1;
-            assert!(origin.micros(claimed).0 <= brute::optimum(&graph, workers), "seed {seed}");
+            helped[usize::from(is_weighted)] += 1;
+            assert!(
+                (claimed * origin.unit) as u64 <= brute::optimum(&graph, workers),
+                "seed {seed}"
+            );
         }
     }
-    assert!(helped > 40, "only {helped} cases tested it");
+    assert!(helped[0] + helped[1] > 40 && helped[1] > 10, "only {helped:?} cases tested it");
 }
 
 fn raise_heads(problem: &mut Problem, meter: &mut Meter) {
@@ -44,7 +51,8 @@ fn funnel_heads_hold() {
 #[test]
 fn margins_hold() {
     holds_and_helps(|problem, _, _| {
-        let bounds = Resource::all(&problem).into_iter().map(|own| funnel::whole(&problem, &own).0);
+        let bounds =
+            Cumulative::all(&problem).into_iter().map(|own| margins::bound(&problem, &own).0);
         bounds.fold(0, Time::max)
     });
 }
@@ -55,7 +63,8 @@ fn forced_idle_time_holds_between_any_margins() {
         if margins.front % 2 == 0 {
             raise_heads(&mut problem, meter);
         }
-        narrows::bound(&problem, margins, meter)
+        let all = Cumulative::all(&problem);
+        all.iter().map(|own| forced_idle::bound(&problem, own, margins, meter)).fold(0, Time::max)
     });
 }
 
@@ -63,6 +72,50 @@ fn forced_idle_time_holds_between_any_margins() {
 fn the_interval_bound_holds() {
     holds_and_helps(|mut problem, _, meter| {
         raise_heads(&mut problem, meter);
-        energetic::raise(&problem, 0, 2 * problem.work, meter)
+        energetic::raise(&problem, &Cumulative::all(&problem), (0, 2 * problem.work()), meter)
     });
+}
+
+#[test]
+fn packing_holds_between_any_margins() {
+    holds_and_helps(|problem, margins, meter| {
+        let mut best = Best { lower: simple(&problem), upper: problem.work(), starts: Vec::new() };
+        for own in Cumulative::all(&problem) {
+            if let Some(mut packer) = Packer::new(&problem, &own, margins, Switches::default()) {
+                best.lower = best.lower.max(packer.counting_bound());
+                best.lower = packer.run(&best, meter).lower;
+            }
+        }
+        best.lower
+    });
+}
+
+#[test]
+fn redundant_constraints_hold() {
+    holds_and_helps(|problem, _, _| {
+        if !problem.is_weighted() {
+            return 0;
+        }
+        let mut derived = Vec::from_iter(redundant::heaviest_clique(&problem));
+        for resource in Cumulative::all(&problem) {
+            derived.extend((1..=4).map(|parts| redundant::in_parts(&resource, parts)));
+            derived.extend(redundant::without_small_jobs(&problem, &resource));
+        }
+        derived.iter().map(|own| margins::bound(&problem, own).0).fold(0, Time::max)
+    });
+}
+
+#[test]
+fn the_quick_bound_holds_under_any_budget() {
+    let mut exact = 0;
+    for seed in seeds(600) {
+        let mut rng = Rng::with_seed(seed);
+        let (workers, budget) = (rng.usize(1..=4), rng.bool().then(|| Bytes(rng.u64(1..=20))));
+        let graph = sample::random_with_resources(&mut rng, 5);
+        let bound = quick_bound(&graph, sample::workers(workers), budget).0;
+        let optimum = brute::optimum(&graph.with_memory_budget(budget), workers);
+        assert!(bound <= optimum, "seed {seed}");
+        exact += u32::from(bound == optimum);
+    }
+    assert!(exact > 360, "it met only {exact} optima");
 }

@@ -1,20 +1,51 @@
-//! Justification: pack the schedule against its end, then against its start, shake, repeat.
+//! Justification (Valls, Ballestín and Quintanilla), inside an iterated local search.
+//!
+//! To *justify* a schedule is to push every job as late as it can go, the last one first, and then
+//! as early as it can go. That never lengthens it, and often closes gaps. Each *try* here disturbs
+//! the current order, makes a schedule of it, justifies that, and keeps it if it is no worse.
 
 use fastrand::Rng;
 
 use super::greedy::Greedy;
 use super::placer::Placer;
-use crate::solve::meter::{Effort, Meter};
+use crate::solve::effort::{self, Effort};
+use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::record::{Best, Finding};
 use crate::solve::{Sides, Strategy};
 
+/// One try in this many starts from the longest paths, in case the current order is a dead end.
+const FRESH_ODDS: u8 = 24;
+/// After this many tries without a gain, one result is kept however long it is, to leave the valley.
+const TRIES_BEFORE_ESCAPE: u32 = 256;
+/// No one size of shake suits every graph, so each shake draws its own. It moves a job by up to
+/// the makespan, halved up to this many times.
+const MAX_REACH_HALVINGS: u32 = 6;
+/// Half of the shakes move up to all jobs, halved up to this many times.
+const MAX_COUNT_HALVINGS: u32 = 5;
+/// The others move at most this many.
+const FEW_JOBS: u64 = 3;
+
+/// How a try makes its first schedule, before it justifies that.
+#[derive(Clone, Copy, Default)]
+struct Recipe {
+    /// Whether the order is by longest path, or else that of the current schedule.
+    is_fresh: bool,
+    is_shaken: bool,
+    /// Whether the [`Greedy`] pass makes it, or else the [`Placer`].
+    is_greedy: bool,
+    /// Whether it is built from the start, or else from the end.
+    is_forward: bool,
+}
+
 pub(in crate::solve) struct Justifier<'p> {
     sides: Sides<'p>,
     placer: Placer,
-    greedy: Greedy,
-    tries: u64,
+    greedy_forward: Greedy<'p>,
+    greedy_backward: Greedy<'p>,
     rng: Rng,
+    tries: u64,
+    /// The schedule that tries start from, and its length.
     current: Vec<Time>,
     makespan: Time,
     trial: Vec<Time>,
@@ -28,9 +59,10 @@ impl<'p> Justifier<'p> {
         Self {
             sides,
             placer: Placer::new(sides.forward),
-            greedy: Greedy::new(sides.forward),
-            tries: 0,
+            greedy_forward: Greedy::new(sides.forward),
+            greedy_backward: Greedy::new(sides.backward),
             rng: Rng::with_seed(seed),
+            tries: 0,
             current: Vec::new(),
             makespan: Time::MAX,
             trial: Vec::new(),
@@ -39,14 +71,79 @@ impl<'p> Justifier<'p> {
         }
     }
 
+    fn next_recipe(&mut self) -> Recipe {
+        let plain = Recipe::default();
+        let fresh =
+            |is_greedy, is_forward| Recipe { is_fresh: true, is_greedy, is_forward, ..plain };
+        // A huge graph gets only a few tries, so the first ones are the classic heuristics.
+        let openings =
+            [plain, fresh(true, false), fresh(true, true), fresh(false, false), fresh(false, true)];
+        if let Some(&opening) = openings.get(self.tries as usize) {
+            return opening;
+        }
+        let is_fresh = self.rng.u8(..FRESH_ODDS) == 0;
+        // A schedule that has just got shorter may do so again without a shake.
+        if !is_fresh && self.tries_since_gain == 0 {
+            return plain;
+        }
+        Recipe {
+            is_fresh,
+            is_shaken: true,
+            is_greedy: self.rng.bool(),
+            is_forward: self.rng.bool(),
+        }
+    }
+
+    /// Makes one try, into `trial`. False if the meter ran out.
+    fn try_once(&mut self, meter: &mut Meter) -> bool {
+        let Sides { forward, backward } = self.sides;
+        let recipe = self.next_recipe();
+        // Passes alternate in direction, and the last one must run forwards.
+        let sides: &[&Problem] =
+            if recipe.is_forward { &[forward, backward, forward] } else { &[backward, forward] };
+        if !meter.take(sides.len() * forward.len(), sides.len() * effort::pass(forward)) {
+            return false;
+        }
+        self.tries += 1;
+        self.trial.clone_from(&self.current);
+        if !recipe.is_forward {
+            forward.mirror(&mut self.trial);
+        }
+        if !self.first_pass(sides[0], recipe, meter) {
+            return false;
+        }
+        sides.windows(2).all(|pair| {
+            pair[0].mirror(&mut self.trial);
+            self.placer.pass(pair[1], &mut self.trial, |effort| meter.carry_on(effort))
+        })
+    }
+
+    fn first_pass(&mut self, side: &Problem, recipe: Recipe, meter: &mut Meter) -> bool {
+        if recipe.is_fresh {
+            for (job, time) in self.trial.iter_mut().enumerate() {
+                *time = -side.tails[job] - side.costs[job];
+            }
+        }
+        if recipe.is_shaken {
+            self.shake(side);
+        }
+        if !recipe.is_greedy {
+            return self.placer.pass(side, &mut self.trial, |effort| meter.carry_on(effort));
+        }
+        let greedy =
+            if recipe.is_forward { &mut self.greedy_forward } else { &mut self.greedy_backward };
+        greedy.pass(&mut self.trial, || meter.carry_on(0))
+    }
+
     /// Moves some jobs of the trial earlier or later in the order.
     fn shake(&mut self, problem: &Problem) {
         let count = problem.len() as u64;
-        let reach = (self.makespan >> self.rng.u32(0..7)).max(2);
-        let moved = 1 + self.rng.u64(..count.div_ceil(1 << self.rng.clone().u32(0..6)));
-        let moved = if self.rng.bool() { moved } else { self.rng.u64(1..=3) };
+        // The order is kept in half units, so that a job can land between two that are one apart.
         self.trial.iter_mut().for_each(|time| *time *= 2);
-        for _ in 0..moved {
+        let reach = (self.makespan >> self.rng.u32(..=MAX_REACH_HALVINGS)).max(2);
+        let many = count.div_ceil(1 << self.rng.u32(..=MAX_COUNT_HALVINGS));
+        let most = if self.rng.bool() { many } else { FEW_JOBS };
+        for _ in 0..self.rng.u64(1..=most) {
             let job = self.rng.u64(..count) as usize;
             self.trial[job] += self.rng.i64(-reach..=reach);
         }
@@ -60,61 +157,19 @@ impl<'p> Justifier<'p> {
     }
 
     /// Whether to go on from the trial. At one length, fewer jobs that end last is a step
-    /// towards the next; more are let through now and then.
+    /// towards the next length.
     fn is_promising(&mut self, makespan: Time) -> bool {
         if makespan != self.makespan {
             return makespan < self.makespan;
         }
         let costs = &self.sides.forward.costs;
-        let last = |starts: &[Time]| {
+        let ending_last = |starts: &[Time]| {
             starts.iter().zip(costs).filter(|&(start, cost)| start + cost == makespan).count()
         };
-        let leeway = self.rng.u32(..).trailing_zeros() as usize;
-        4 * last(&self.trial) <= (4 + leeway) * last(&self.current)
-    }
-
-    /// One shake and the passes that follow it, into `trial`.
-    fn try_once(&mut self, meter: &mut Meter) -> bool {
-        let Sides { forward, backward } = self.sides;
-        // The first tries, and a few later ones, start afresh from the longest paths.
-        let is_fresh = (1..=4).contains(&self.tries) || self.rng.u8(..24) == 0;
-        let is_shaken = if is_fresh { self.tries > 4 } else { self.tries_since_gain > 0 };
-        let (is_greedy, is_forward) = match self.tries {
-            1..=4 => (self.tries <= 2, self.tries.is_multiple_of(2)),
-            _ if is_fresh || is_shaken => (self.rng.bool(), self.rng.bool()),
-            _ => (false, false),
-        };
-        let passes = if is_forward { 3 } else { 2 };
-        if !meter.take(passes * forward.len(), passes * Placer::pass_effort(forward)) {
-            return false;
-        }
-        self.tries += 1;
-        self.trial.clone_from(&self.current);
-        for pass in 0..passes {
-            let (side, other) =
-                if (passes - pass) % 2 == 1 { (forward, backward) } else { (backward, forward) };
-            if pass > 0 || passes == 2 {
-                other.mirror(&mut self.trial);
-            }
-            if pass == 0 && is_fresh {
-                for (job, time) in self.trial.iter_mut().enumerate() {
-                    *time = -side.tails[job] - side.costs[job];
-                }
-            }
-            if pass == 0 && is_shaken {
-                self.shake(side);
-            }
-            let go_on = |effort| meter.carry_on(effort);
-            let is_whole = if pass == 0 && is_greedy {
-                self.greedy.pass(side, &mut self.trial, go_on)
-            } else {
-                self.placer.pass(side, &mut self.trial, go_on)
-            };
-            if !is_whole {
-                return false;
-            }
-        }
-        true
+        // As in simulated annealing, more are let through now and then: each further quarter
+        // with half the chance. The trailing zeros of a random word have just that distribution.
+        let extra_quarters = self.rng.u32(..).trailing_zeros() as usize;
+        4 * ending_last(&self.trial) <= (4 + extra_quarters) * ending_last(&self.current)
     }
 }
 
@@ -124,6 +179,7 @@ impl Strategy for Justifier<'_> {
     }
 
     fn weight(&self) -> Effort {
+        // It keeps pace with the tree searches, which get long turns on a small problem.
         if self.sides.forward.is_small() { 4 } else { 1 }
     }
 
@@ -140,7 +196,8 @@ impl Strategy for Justifier<'_> {
                 (self.shortest, self.tries_since_gain) = (makespan, 0);
                 found.starts.get_or_insert_default().clone_from(&self.trial);
             }
-            if self.is_promising(makespan) || self.tries_since_gain % 256 == 255 {
+            let escapes = (self.tries_since_gain + 1).is_multiple_of(TRIES_BEFORE_ESCAPE);
+            if self.is_promising(makespan) || escapes {
                 self.makespan = makespan;
                 std::mem::swap(&mut self.current, &mut self.trial);
             }

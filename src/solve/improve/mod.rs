@@ -3,10 +3,10 @@
 mod balance;
 mod greedy;
 mod justify;
-mod lanes;
 mod placer;
 mod profile;
-mod split;
+mod sequences;
+mod sharing;
 mod tidy;
 
 pub(super) use balance::Balancer;

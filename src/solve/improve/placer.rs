@@ -1,21 +1,40 @@
-//! A pass that places jobs one by one, each in the first gap that holds it.
+//! A pass that places jobs one by one, each in the first gap that holds it: the serial schedule
+//! generation scheme.
 
 use super::profile::Profile;
 use crate::solve::problem::{Problem, Time};
 
 /// A long pass asks whether to go on after this many jobs.
 const JOBS_BETWEEN_CHECKS: usize = 1024;
+/// With weighted jobs, a gap is looked for this many steps into the past. Looking through all of
+/// them would make a pass quadratic, and old gaps are the ones that nothing fitted.
+const STEPS_LOOKED_BACK: usize = 512;
+
+/// Where a resource's amounts are kept.
+#[derive(Clone, Copy)]
+struct Field {
+    profile: usize,
+    shift: u32,
+}
 
 pub(super) struct Placer {
-    workers: Profile,
-    pools: Vec<Profile>,
+    profiles: Vec<Profile>,
+    /// One for each resource.
+    fields: Vec<Field>,
     order: Vec<(Time, u32)>,
+    /// What the job at hand needs of each profile.
+    needs: Vec<(usize, u64)>,
 }
 
 impl Placer {
     pub(super) fn new(problem: &Problem) -> Self {
-        let pools = problem.depths.iter().map(|&depth| Profile::new(depth)).collect();
-        Self { workers: Profile::new(problem.workers), pools, order: Vec::new() }
+        let (profiles, fields) = if problem.is_weighted() {
+            packed_profiles(problem)
+        } else {
+            let own = |(profile, &size)| (Profile::of_units(size), Field { profile, shift: 0 });
+            problem.capacities.iter().enumerate().map(own).unzip()
+        };
+        Self { profiles, fields, order: Vec::new(), needs: Vec::new() }
     }
 
     /// Takes the jobs in order of `times` and overwrites those with their starts. If `times`
@@ -29,40 +48,71 @@ impl Placer {
     ) -> bool {
         self.order.clear();
         for job in 0..problem.len() {
+            // No job goes before its dependencies, which also have the lower numbers.
             times[job] = problem.before(job).fold(times[job], |time, dep| time.max(times[dep]));
             self.order.push((times[job], job as u32));
         }
         self.order.sort_unstable();
-        self.workers.clear();
-        self.pools.iter_mut().for_each(Profile::clear);
-        for chunk in self.order.chunks(JOBS_BETWEEN_CHECKS) {
-            let mut touched = 0;
-            for &(_, job) in chunk {
-                let (job, cost) = (job as usize, problem.costs[job as usize]);
-                let mut start = problem.ready_time(job, times);
-                if cost > 0 {
-                    start = self.workers.earliest(start, cost);
-                    if let Some(pool) = problem.pool(job).map(|pool| &mut self.pools[pool]) {
-                        while let Some(later) =
-                            Some(pool.earliest(start, cost)).filter(|&t| t > start)
-                        {
-                            start = self.workers.earliest(later, cost);
-                        }
-                        pool.take(start, start + cost);
-                        touched += std::mem::take(&mut pool.touched);
-                    }
-                    self.workers.take(start, start + cost);
-                }
-                times[job] = start;
-            }
-            if !go_on(touched + std::mem::take(&mut self.workers.touched)) {
+        self.profiles.iter_mut().for_each(Profile::clear);
+        for position in 0..self.order.len() {
+            let job = self.order[position].1 as usize;
+            times[job] = self.place(problem, job, problem.ready_time(job, times));
+            if (position + 1) % JOBS_BETWEEN_CHECKS == 0 && !go_on(self.take_touched()) {
                 return false;
             }
         }
-        true
+        go_on(self.take_touched())
     }
 
-    pub(super) fn pass_effort(problem: &Problem) -> usize {
-        (40 + 6 * problem.len().max(1).ilog2() as usize) * problem.len() + 2 * problem.edge_count()
+    fn take_touched(&mut self) -> usize {
+        self.profiles.iter_mut().map(|profile| std::mem::take(&mut profile.touched)).sum()
     }
+
+    /// Books the job at its first possible start from `ready` on, and returns that.
+    #[inline]
+    fn place(&mut self, problem: &Problem, job: usize, ready: Time) -> Time {
+        self.needs.clear();
+        for need in problem.demand(job) {
+            let Field { profile, shift } = self.fields[need.resource.index()];
+            match self.needs.last_mut() {
+                Some((last, packed)) if *last == profile => *packed |= need.amount << shift,
+                _ => self.needs.push((profile, need.amount << shift)),
+            }
+        }
+        // Each profile in turn may push the start back, until all of them agree on one.
+        let (cost, mut start, mut agreeing) = (problem.costs[job], ready, 0);
+        for &(profile, need) in self.needs.iter().cycle() {
+            let earliest = self.profiles[profile].earliest(start, cost, need);
+            agreeing = if earliest == start { agreeing + 1 } else { 1 };
+            start = earliest;
+            if agreeing == self.needs.len() {
+                break;
+            }
+        }
+        for &(profile, need) in &self.needs {
+            self.profiles[profile].take(start, start + cost, need);
+        }
+        start
+    }
+}
+
+/// Packs the resources, in their order, into as few words as hold them.
+fn packed_profiles(problem: &Problem) -> (Vec<Profile>, Vec<Field>) {
+    // Only the ends of running jobs lie after a job's old start, so the window reaches that.
+    let window = problem.workers().min(problem.len()) + STEPS_LOOKED_BACK;
+    let (mut profiles, mut fields) = (Vec::new(), Vec::new());
+    let (mut packed, mut field_starts, mut shift) = (0, 0, 0);
+    for &capacity in &problem.capacities {
+        let bits = capacity.ilog2() + 1;
+        if shift + bits > u64::BITS {
+            profiles.push(Profile::of_amounts(packed, field_starts, window));
+            (packed, field_starts, shift) = (0, 0, 0);
+        }
+        fields.push(Field { profile: profiles.len(), shift });
+        packed |= capacity << shift;
+        field_starts |= 1 << shift;
+        shift += bits;
+    }
+    profiles.push(Profile::of_amounts(packed, field_starts, window));
+    (profiles, fields)
 }

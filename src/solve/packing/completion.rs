@@ -5,7 +5,7 @@ use crate::solve::meter::Meter;
 use crate::solve::problem::Time;
 use crate::solve::switches::Switches;
 use crate::solve::visited::{State, Visited};
-use crate::solve::{Outcome, Rule};
+use crate::solve::{Outcome, Rule, effort};
 
 /// The state after an item was put in.
 #[derive(Clone, Copy)]
@@ -28,7 +28,8 @@ pub(super) struct Completion {
     capacity: Time,
     prices: Prices,
     /// Bins that leave more than this many fair shares of the spare room are not tried.
-    patience: Option<Time>,
+    waste_shares: Option<Time>,
+    /// A bit for each item.
     packed: Vec<u64>,
     steps: Vec<Step>,
     /// The next item to try in the open bin.
@@ -45,7 +46,7 @@ impl Completion {
             switches,
             capacity: 0,
             prices,
-            patience: None,
+            waste_shares: None,
             packed,
             steps,
             cursor: 0,
@@ -54,15 +55,15 @@ impl Completion {
         }
     }
 
-    /// Starts over. All items must fit in `capacity`. With a `patience`, failure proves nothing.
+    /// Starts over. All items must fit in `capacity`. With `waste_shares`, failure proves nothing.
     pub(super) fn aim_at(
         &mut self,
         bins: &Bins,
         capacity: Time,
         prices: Prices,
-        patience: Option<Time>,
+        waste_shares: Option<Time>,
     ) {
-        (self.capacity, self.prices, self.patience) = (capacity, prices, patience);
+        (self.capacity, self.prices, self.waste_shares) = (capacity, prices, waste_shares);
         self.prices.of_item.resize(bins.sizes.len(), 0);
         self.packed.clear();
         self.packed.resize(bins.sizes.len().div_ceil(64), 0);
@@ -93,7 +94,7 @@ impl Completion {
                 self.steps.iter().for_each(|s| offsets[s.item] = s.load - bins.sizes[s.item]);
                 return Outcome::Found(offsets);
             }
-            if !meter.take(1, 40) {
+            if !meter.take(1, effort::TREE_NODE) {
                 return Outcome::Paused;
             }
             let room = self.capacity - last.load;
@@ -109,6 +110,7 @@ impl Completion {
 
     fn next_unpacked(&self, from: usize, bins: &Bins) -> Option<usize> {
         let mut word = from / 64;
+        // The unpacked items of this word, without those before `from`.
         let mut free = !self.packed.get(word)? & !0 << (from % 64);
         while free == 0 {
             word += 1;
@@ -153,7 +155,7 @@ impl Completion {
         let is_wasteful = |shares| room * bins_left > (last.spare_room + bins_left) * shares;
         let switches = self.switches;
         if bin == bins.count
-            || self.patience.is_some_and(is_wasteful)
+            || self.waste_shares.is_some_and(is_wasteful)
             || meter.prunes(switches, Rule::IdleBudget, spare_room < 0 || spare_worth < 0)
             || meter.prunes(switches, Rule::LeftShift, self.next_unpacked(fitting, bins).is_some())
             || meter.prunes(switches, Rule::Interchangeable, self.can_trade_up(bins, last))
@@ -161,7 +163,9 @@ impl Completion {
             return false;
         }
         let (is_dominated, read) = self.visited.dominates(&State::at(&self.packed, bin as Time));
-        meter.charge(100 + 20 * read + 4 * self.packed.len());
+        meter.charge(
+            effort::CLOSE_BIN + effort::lookup(read) + effort::WALK_EDGE * self.packed.len(),
+        );
         let largest = self.next_unpacked(0, bins);
         let Some(item) = largest.filter(|_| !meter.prunes(switches, Rule::Visited, is_dominated))
         else {

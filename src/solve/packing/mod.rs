@@ -1,7 +1,7 @@
 //! A flat phase as bin packing: between two margins, each worker is a bin.
 //!
-//! Where the items do not fit, the bound rises. Where there are no dependencies or pools, a
-//! packing is a schedule too.
+//! Where the items do not fit, the bound rises. Where there are no dependencies and no other
+//! limits, a packing is a schedule too.
 
 mod bins;
 mod completion;
@@ -15,25 +15,36 @@ use bins::{Bins, Prices};
 use completion::Completion;
 use pricing::Pricing;
 
-use super::bound::{Margins, Resource};
+use super::bound::{Cumulative, Margins};
 use super::meter::Meter;
 use super::problem::{Problem, Time};
 use super::record::{Best, Finding};
 use super::switches::Switches;
-use super::{Outcome, Strategy};
+use super::{Outcome, Strategy, effort};
 
+/// With more items than this, the bins can be filled almost exactly, and counting says it all.
 const MAX_SEARCHED_ITEMS: usize = 8192;
+/// A job of weight w is w equal items. Beyond this mean weight, a constraint is not packed.
+const MAX_MEAN_WEIGHT: Time = 4;
 /// Nodes for a first try, in which most packings are found or ruled out.
 const QUICK_NODES: u64 = 20_000;
 /// Nodes for each try that insists on evenly filled bins.
-const PICKY_NODES: u64 = 300_000;
-const MAX_PATIENCE: Time = 4;
+const EVEN_NODES: u64 = 300_000;
+/// Those tries let a bin waste 1, 2 and then this many fair shares of the spare room.
+const MAX_WASTE_SHARES: Time = 4;
+/// The first capacities to try are at one end of the open range, where the answer mostly is.
+/// After that many, it bisects.
+const TRIES_AT_AN_END: usize = 3;
 
-/// What is being done about one capacity.
-enum Stage {
+/// What is being done about one capacity, in this order.
+enum Phase {
+    /// A short exact search.
     Quick { nodes: u64 },
+    /// The linear relaxation.
     Pricing(Box<Pricing>),
-    Picky { nodes: u64, patience: Time, prices: Prices },
+    /// A search among evenly filled bins. It finds packings fast, and its failure proves nothing.
+    Even { nodes: u64, waste_shares: Time, prices: Prices },
+    /// An exact search without a limit.
     Exhaustive,
 }
 
@@ -47,35 +58,45 @@ pub(super) struct Packer {
     enough: Time,
     completion: Completion,
     tries: usize,
-    attempt: Option<(Time, Stage)>,
+    attempt: Option<(Time, Phase)>,
 }
 
 impl Packer {
+    /// `None` if the constraint's weights are too large to count as bins.
     pub(super) fn new(
         problem: &Problem,
-        resource: &Resource,
+        cumulative: &Cumulative,
         margins: Margins,
         switches: Switches,
-    ) -> Self {
-        let size = |&job: &usize| (Reverse(margins.inside(problem.span(job))), job);
-        let mut items: Vec<_> =
-            resource.jobs.iter().map(size).filter(|item| item.0.0 > 0).collect();
+    ) -> Option<Self> {
+        let weight: Time = cumulative.users.iter().map(|user| user.1).sum();
+        if weight > MAX_MEAN_WEIGHT * cumulative.users.len() as Time {
+            return None;
+        }
+        let mut items = Vec::new();
+        for &(job, weight) in &cumulative.users {
+            let size = margins.inside(problem, job);
+            items.extend((0..weight).filter(|_| size > 0).map(|_| (Reverse(size), job)));
+        }
         items.sort_unstable();
         let margin = if items.is_empty() { 0 } else { margins.front + margins.back };
-        let is_flat = problem.edge_count() == 0 && problem.depths.is_empty() && margin == 0;
-        Self {
+        let is_flat = problem.edge_count() == 0
+            && problem.has_only_workers()
+            && margin == 0
+            && cumulative.capacity == problem.workers() as Time;
+        Some(Self {
             jobs: (is_flat && items.len() == problem.len())
                 .then(|| items.iter().map(|item| item.1).collect()),
             enough: if (1..=MAX_SEARCHED_ITEMS).contains(&items.len()) { Time::MAX } else { 0 },
             bins: Bins {
-                count: resource.capacity as usize,
+                count: cumulative.capacity as usize,
                 sizes: items.iter().map(|item| item.0.0).collect(),
             },
             margin,
             completion: Completion::new(switches),
             tries: 0,
             attempt: None,
-        }
+        })
     }
 
     /// The bound from counting items, which the search takes for granted.
@@ -89,28 +110,28 @@ impl Packer {
     }
 
     /// Works on one capacity until it is decided or the meter runs out.
-    fn decide(&mut self, capacity: Time, stage: &mut Stage, meter: &mut Meter) -> Outcome {
+    fn decide(&mut self, capacity: Time, phase: &mut Phase, meter: &mut Meter) -> Outcome {
         let Self { bins, completion, .. } = self;
         loop {
-            let prices = match stage {
-                Stage::Exhaustive => return completion.run(bins, meter),
-                Stage::Pricing(pricing) => match pricing.run(meter) {
+            let prices = match phase {
+                Phase::Exhaustive => return completion.run(bins, meter),
+                Phase::Pricing(pricing) => match pricing.run(meter) {
                     Some(prices) if prices.spare(bins.count) < 0 => return Outcome::Impossible,
                     Some(prices) => prices,
                     None => return Outcome::Paused,
                 },
-                Stage::Quick { nodes } => {
+                Phase::Quick { nodes } => {
                     let outcome = meter.within(nodes, |meter| completion.run(bins, meter));
                     if outcome != Outcome::Paused || *nodes > 0 {
                         return outcome;
                     }
                     if let Some(pricing) = Pricing::new(bins, capacity) {
-                        *stage = Stage::Pricing(Box::new(pricing));
+                        *phase = Phase::Pricing(Box::new(pricing));
                         continue;
                     }
                     Prices::default()
                 }
-                Stage::Picky { nodes, prices, .. } => {
+                Phase::Even { nodes, prices, .. } => {
                     match meter.within(nodes, |meter| completion.run(bins, meter)) {
                         Outcome::Paused if *nodes > 0 => return Outcome::Paused,
                         found @ Outcome::Found(_) => return found,
@@ -118,14 +139,17 @@ impl Packer {
                     }
                 }
             };
-            let patience =
-                if let Stage::Picky { patience, .. } = *stage { patience * 2 } else { 1 };
-            let picky = Some(patience).filter(|&patience| patience <= MAX_PATIENCE);
-            completion.aim_at(bins, capacity, prices.clone(), picky);
-            *stage = match picky {
-                Some(patience) => Stage::Picky { nodes: PICKY_NODES, patience, prices },
-                None => Stage::Exhaustive,
+            let waste_shares = match *phase {
+                Phase::Even { waste_shares, .. } => 2 * waste_shares,
+                _ => 1,
             };
+            if waste_shares <= MAX_WASTE_SHARES {
+                completion.aim_at(bins, capacity, prices.clone(), Some(waste_shares));
+                *phase = Phase::Even { nodes: EVEN_NODES, waste_shares, prices };
+            } else {
+                completion.aim_at(bins, capacity, prices, None);
+                *phase = Phase::Exhaustive;
+            }
         }
     }
 }
@@ -140,21 +164,28 @@ impl Strategy for Packer {
         self.enough = self.enough.min(best.upper - self.margin);
         loop {
             let open = found.lower - self.margin..self.enough;
-            let (capacity, mut stage) = match self.attempt.take().filter(|at| open.contains(&at.0))
+            let (capacity, mut phase) = match self.attempt.take().filter(|at| open.contains(&at.0))
             {
                 Some(attempt) => attempt,
-                None if open.is_empty() || !meter.take(1, 20 * self.bins.sizes.len()) => break,
+                None if open.is_empty()
+                    || !meter.take(1, effort::PACK_ITEM * self.bins.sizes.len()) =>
+                {
+                    break;
+                }
                 None => {
                     // A packing that is no schedule helps only by showing that the bound is stuck.
                     let capacity = if self.is_exact() { open.end - 1 } else { open.start };
-                    let capacity =
-                        if self.tries > 2 { open.start.midpoint(open.end - 1) } else { capacity };
+                    let capacity = if self.tries >= TRIES_AT_AN_END {
+                        open.start.midpoint(open.end - 1)
+                    } else {
+                        capacity
+                    };
                     self.tries += 1;
                     self.completion.aim_at(&self.bins, capacity, Prices::default(), None);
-                    (capacity, Stage::Quick { nodes: QUICK_NODES })
+                    (capacity, Phase::Quick { nodes: QUICK_NODES })
                 }
             };
-            match self.decide(capacity, &mut stage, meter) {
+            match self.decide(capacity, &mut phase, meter) {
                 Outcome::Found(offsets) => {
                     let ends = offsets.iter().zip(&self.bins.sizes).map(|(at, size)| at + size);
                     self.enough = ends.fold(0, Time::max);
@@ -165,7 +196,7 @@ impl Strategy for Packer {
                 }
                 Outcome::Impossible => found.lower = self.margin + capacity + 1,
                 Outcome::Paused => {
-                    self.attempt = Some((capacity, stage));
+                    self.attempt = Some((capacity, phase));
                     break;
                 }
             }

@@ -6,11 +6,15 @@ use super::bins::{Bins, Prices};
 use crate::solve::meter::Meter;
 use crate::solve::problem::Time;
 
+/// The basis is a dense square with a row for each size.
 const MAX_SIZES: usize = 256;
+/// The knapsack table has a row for each item.
 const MAX_ITEMS: usize = 1024;
 /// Sizes are rounded down, which only lets more fit, until the knapsack table is this small.
 const MAX_CELLS: Time = 1 << 20;
+/// Prices are whole numbers, in this many parts of a bin. A bin of `MAX_ITEMS` still fits an `i32`.
 const WHOLE_BIN: f64 = (1 << 20) as f64;
+/// Stops the simplex method if rounding makes it cycle.
 const MAX_PIVOTS_FOR_A_SIZE: usize = 20;
 
 pub(super) struct Pricing {
@@ -71,6 +75,7 @@ impl Pricing {
     /// The best prices, once they prove that the items do not fit or stop improving.
     pub(super) fn run(&mut self, meter: &mut Meter) -> Option<Prices> {
         while self.pivots_left > 0 {
+            // Both loops are vectorised, at about two cells a nanosecond.
             if !meter.take(1, self.table.len() / 2 + self.duals.len().pow(2) / 2) {
                 return None;
             }

@@ -67,6 +67,7 @@ impl Candidates {
         let mut node = 1;
         loop {
             if !test(&self.tree[node]) {
+                // Climb while this is a right child, then go on to the right sibling.
                 node >>= node.trailing_ones();
                 if node == 0 {
                     return None;

@@ -7,13 +7,16 @@ mod search;
 pub(super) use search::{Choice, Search};
 
 use super::Outcome;
-use super::bound::energetic;
-use super::meter::Effort;
+use super::bound::{Cumulative, energetic};
+use super::effort::{Effort, MILLISECOND};
 use super::problem::{Problem, Time};
 use super::record::{Finding, Record};
 
-const FIRST_PROBE_EFFORT: Effort = 200_000;
-const BOUND_EFFORT: Effort = 100_000_000;
+/// The first effort for one target: about ten dives to the bottom of the tree, or a fifth of a
+/// millisecond if that is more.
+const FIRST_PROBE_EFFORT_FOR_A_JOB: Effort = 2_000;
+const LEAST_PROBE_EFFORT: Effort = MILLISECOND / 5;
+const BOUND_EFFORT: Effort = 100 * MILLISECOND;
 
 /// Bisects on the target length until the record says stop.
 ///
@@ -22,10 +25,11 @@ const BOUND_EFFORT: Effort = 100_000_000;
 pub(super) fn bisect(problem: &Problem, mut search: Search, record: &mut Record) {
     if record.is_open() {
         let mut meter = record.meter(BOUND_EFFORT, 2);
-        let lower = energetic::raise(problem, record.best.lower, record.best.upper, &mut meter);
+        let lower =
+            energetic::raise(problem, &Cumulative::all(problem), record.best.range(), &mut meter);
         record.absorb("interval bound", problem, Finding::bound(lower), &meter);
     }
-    let mut effort = FIRST_PROBE_EFFORT.max(problem.len() as Effort * 2_000);
+    let mut effort = LEAST_PROBE_EFFORT.max(problem.len() as Effort * FIRST_PROBE_EFFORT_FOR_A_JOB);
     let mut untried: Time = record.best.lower;
     while record.is_open() {
         if untried >= record.best.upper {

@@ -1,36 +1,16 @@
 //! A sequence of placed jobs, which grows and shrinks at its end.
 
 use super::candidates::Candidates;
-use crate::solve::problem::{NONE, Problem, Time};
+use crate::solve::availability::{Availability, Share};
+use crate::solve::problem::{Energy, NONE, Problem, Time, WORKERS};
 
 /// The interval rule looks no further ahead than this many latest starts and ends.
 const LOOKAHEAD: usize = 512;
-
-/// When each worker, or each place in a pool, is free; in rising order.
-struct Lanes(Vec<Time>);
-
-impl Lanes {
-    /// Holds the first lane until `end`, and returns when it was free.
-    fn hold(&mut self, end: Time) -> Time {
-        let (was, passed) = (self.0[0], self.0.partition_point(|&free| free < end));
-        self.0.copy_within(1..passed, 0);
-        self.0[passed - 1] = end;
-        was
-    }
-
-    fn release(&mut self, end: Time, was: Time) {
-        let at = self.0.partition_point(|&free| free < end);
-        self.0.copy_within(..at, 1);
-        self.0[0] = was;
-    }
-}
 
 /// How to take a job back.
 #[derive(Clone, Copy)]
 pub(super) struct Placed {
     pub(super) job: usize,
-    worker_was_free: Time,
-    pool_was_free: Time,
     passed_from: usize,
 }
 
@@ -39,7 +19,8 @@ pub(super) struct Placed {
 struct Event {
     time: Time,
     job: u32,
-    is_start: bool,
+    /// The workers that it takes, or, below 0, those that it frees.
+    change: Time,
     previous: u32,
     next: u32,
 }
@@ -47,12 +28,16 @@ struct Event {
 pub(super) struct Partial<'p> {
     problem: &'p Problem,
     pub(super) starts: Vec<Time>,
-    pub(super) idle: Time,
+    /// For each resource, the energy that all jobs need and that placed ones have left unused.
+    committed: Vec<Energy>,
     /// For a job whose dependencies are all placed, when the last one ends.
     ready: Vec<Time>,
     waiting: Vec<u32>,
-    workers: Lanes,
-    pools: Vec<Lanes>,
+    /// A job takes the units of each resource that are free soonest. In order of start, that
+    /// places every job no later than any given schedule does.
+    resources: Vec<Availability>,
+    /// Where the placed jobs took their units from.
+    taken: Vec<Share>,
     /// Placed jobs, each followed by the nodes of cost 0 that it let through.
     passed: Vec<u32>,
     candidates: Candidates,
@@ -76,20 +61,22 @@ impl<'p> Partial<'p> {
         let ring = keys.len() as u32;
         let mut positions = vec![[NONE; 2]; count];
         let link = |(at, (time, is_start, job)): (u32, (Time, bool, u32))| {
+            let mut change = 0;
             if job != NONE {
                 positions[job as usize][usize::from(!is_start)] = at;
+                change = problem.width(job as usize) as Time * if is_start { 1 } else { -1 };
             }
-            Event { time, job, is_start, previous: (at + ring - 1) % ring, next: (at + 1) % ring }
+            Event { time, job, change, previous: (at + ring - 1) % ring, next: (at + 1) % ring }
         };
         let events: Vec<Event> = (0..).zip(keys).map(link).collect();
         let mut partial = Self {
             problem,
             starts: vec![0; count],
-            idle: 0,
+            committed: problem.energies(),
             ready: vec![0; count],
             waiting: (0..count).map(|job| problem.before(job).len() as u32).collect(),
-            workers: Lanes(vec![0; problem.workers]),
-            pools: problem.depths.iter().map(|&depth| Lanes(vec![0; depth])).collect(),
+            resources: problem.capacities.iter().copied().map(Availability::new).collect(),
+            taken: Vec::with_capacity(count),
             passed: Vec::with_capacity(count),
             candidates: Candidates::new(events.len()),
             events,
@@ -102,13 +89,25 @@ impl<'p> Partial<'p> {
 
     /// When the first worker is free: the paper's `tmin`.
     pub(super) fn first_free(&self) -> Time {
-        self.workers.0[0]
+        self.resources[WORKERS].when_free(1)
     }
 
     /// Where a candidate would start if it were placed next.
     pub(super) fn start_of(&self, job: usize) -> Time {
-        let pool_free = self.problem.pool(job).map_or(0, |pool| self.pools[pool].0[0]);
-        self.first_free().max(self.ready[job]).max(pool_free)
+        let needs = self.problem.demand(job).iter();
+        let free = needs.map(|need| self.resources[need.resource.index()].when_free(need.amount));
+        free.fold(self.ready[job], Time::max)
+    }
+
+    /// Whether a candidate, by starting at `start`, would leave so much of some resource unused
+    /// that the rest cannot hold all jobs by `target`.
+    pub(super) fn exceeds_idle_budget(&self, job: usize, start: Time, target: Time) -> bool {
+        self.problem.demand(job).iter().any(|need| {
+            let resource = need.resource.index();
+            let offered = Energy::from(self.problem.capacities[resource]) * Energy::from(target);
+            self.committed[resource] + self.resources[resource].idle_until(start, need.amount)
+                > offered
+        })
     }
 
     /// The unplaced job of least latest start; `None` when all are placed.
@@ -145,13 +144,12 @@ impl<'p> Partial<'p> {
         let start = self.start_of(job);
         let end = start + self.problem.costs[job];
         self.starts[job] = start;
-        self.idle += start - self.first_free();
-        let placed = Placed {
-            job,
-            worker_was_free: self.workers.hold(end),
-            pool_was_free: self.problem.pool(job).map_or(0, |pool| self.pools[pool].hold(end)),
-            passed_from: self.passed.len(),
-        };
+        let placed = Placed { job, passed_from: self.passed.len() };
+        for need in self.problem.demand(job) {
+            let resource = &mut self.resources[need.resource.index()];
+            self.committed[need.resource.index()] += resource.idle_until(start, need.amount);
+            resource.hold(job, need.amount, end, &mut self.taken);
+        }
         self.ban(job);
         for at in self.positions[job] {
             let Event { previous, next, .. } = self.events[at as usize];
@@ -181,11 +179,12 @@ impl<'p> Partial<'p> {
             self.events[next as usize].previous = at;
         }
         let end = self.starts[job] + problem.costs[job];
-        self.workers.release(end, placed.worker_was_free);
-        if let Some(pool) = problem.pool(job) {
-            self.pools[pool].release(end, placed.pool_was_free);
+        for need in problem.demand(job).iter().rev() {
+            let resource = &mut self.resources[need.resource.index()];
+            resource.undo(end, &mut self.taken);
+            self.committed[need.resource.index()] -=
+                resource.idle_until(self.starts[job], need.amount);
         }
-        self.idle -= self.starts[job] - placed.worker_was_free;
     }
 
     fn pass_on(&mut self, mut at: usize) {
@@ -216,6 +215,7 @@ impl<'p> Partial<'p> {
         let mut at = self.events[self.events.len() - 1].next as usize;
         let (mut now, mut running, mut needed) = (0, 0, 0);
         let (mut free_workers, mut free_since) = (0, 0);
+        let mut shares = self.resources[WORKERS].shares().peekable();
         for seen in 0..LOOKAHEAD {
             let event = self.events[at];
             if event.job == NONE {
@@ -224,14 +224,14 @@ impl<'p> Partial<'p> {
             let time = target + event.time;
             needed += running * (time - now);
             now = time;
-            while let Some(free) = self.workers.0.get(free_workers).filter(|&&free| free < now) {
-                free_workers += 1;
-                free_since += free;
+            while let Some(share) = shares.next_if(|share| share.free_at < now) {
+                free_workers += share.amount as Time;
+                free_since += share.amount as Time * share.free_at;
             }
-            if needed > free_workers as Time * now - free_since {
+            if needed > free_workers * now - free_since {
                 return (true, seen);
             }
-            running += if event.is_start { 1 } else { -1 };
+            running += event.change;
             at = event.next as usize;
         }
         (false, LOOKAHEAD)

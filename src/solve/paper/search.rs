@@ -4,9 +4,7 @@ use super::partial::{Partial, Placed};
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::switches::Switches;
-use crate::solve::{Outcome, Rule};
-
-const NODE_EFFORT: usize = 150;
+use crate::solve::{Outcome, Rule, effort};
 
 /// Which candidate is tried first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +43,7 @@ impl<'p> Search<'p> {
 
     /// The paper's heuristic: the first choice at each step, with no target.
     pub(in crate::solve) fn first_schedule(&mut self) -> Vec<Time> {
-        self.aim_at(0);
+        self.path.push(Level { placed: None, bans_from: 0, late: None });
         while let Some(job) = self.choose() {
             let placed = Some(self.partial.place(job));
             self.path.push(Level { placed, bans_from: 0, late: None });
@@ -78,7 +76,9 @@ impl<'p> Search<'p> {
                 self.retreat();
                 continue;
             };
-            if !meter.take(1, NODE_EFFORT + 4 * self.problem.after(job).len()) {
+            if !meter
+                .take(1, effort::PAPER_NODE + effort::WALK_EDGE * self.problem.after(job).len())
+            {
                 return Outcome::Paused;
             }
             match self.forbids(job, level) {
@@ -107,12 +107,10 @@ impl<'p> Search<'p> {
     /// The rule that bans placing `job` next.
     fn forbids(&self, job: usize, level: Level) -> Option<Rule> {
         let start = self.partial.start_of(job);
-        let idle = self.partial.idle + start - self.partial.first_free();
-        let budget = self.problem.workers as Time * self.target - self.problem.work;
         let blocks =
             |late| late != job && start + self.problem.costs[job] > self.latest_start(late);
         [
-            (Rule::IdleBudget, idle > budget),
+            (Rule::IdleBudget, self.partial.exceeds_idle_budget(job, start, self.target)),
             (Rule::LateSibling, level.late.is_some_and(blocks)),
             (Rule::LateJob, start > self.latest_start(job)),
         ]
@@ -127,7 +125,7 @@ impl<'p> Search<'p> {
         // A ban holds at its own level only.
         let bans = &self.bans[self.path[parent].bans_from..];
         bans.iter().for_each(|&banned| self.partial.allow(banned as usize));
-        meter.charge(40 * bans.len());
+        meter.charge(effort::PAPER_BAN * bans.len());
         let placed = Some(self.partial.place(job));
         self.path.push(Level { placed, bans_from: self.bans.len(), late: None });
 
@@ -136,6 +134,11 @@ impl<'p> Search<'p> {
         if let Some(late) = late.filter(|_| self.switches.applies(Rule::LateJob)) {
             meter.pruned.count(Rule::LateJob);
             self.retreat();
+            // Lemmas 5 and 6 conclude that just one worker was free in time. A wider job may
+            // have taken several that were.
+            if self.problem.width(job) > 1 {
+                return;
+            }
             self.path[parent].late = Some(late);
             let latest = self.latest_start(job);
             let cannot_follow = latest < free && parent_free + self.problem.costs[late] > latest;
@@ -145,7 +148,7 @@ impl<'p> Search<'p> {
             }
         } else if self.switches.applies(Rule::Interval) {
             let (is_overloaded, events) = self.partial.is_overloaded(self.target);
-            meter.charge(4 * events);
+            meter.charge(effort::PAPER_EVENT * events);
             if is_overloaded {
                 meter.pruned.count(Rule::Interval);
                 self.retreat();

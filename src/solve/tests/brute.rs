@@ -36,12 +36,23 @@ fn extend(graph: &Graph, workers: usize, ends: &mut [Option<u64>], last: u64, be
     }
 }
 
+/// Whether the job may start beside those that still run at this instant.
 fn has_room(graph: &Graph, workers: usize, ends: &[Option<u64>], job: JobId, at: u64) -> bool {
     let is_running = |&other: &JobId| graph.cost(other).0 > 0 && ends[other.index()] > Some(at);
-    let running = graph.nodes().filter(is_running);
-    running.clone().count() < workers
-        && graph.pool(job).is_none_or(|pool| {
-            let peers = running.filter(|&other| graph.pool(other) == Some(pool));
-            peers.count() < graph.pools()[pool.index()].depth.get()
-        })
+    let together: Vec<JobId> = graph.nodes().filter(is_running).chain([job]).collect();
+    let total =
+        |amount: &dyn Fn(JobId) -> u64| together.iter().map(|&job| amount(job)).sum::<u64>();
+    let places_in = |pool: usize, job: JobId| {
+        let held = graph.uses(job).iter().find(|held| held.pool.index() == pool);
+        held.map_or(0, |held| held.places.get() as u64)
+    };
+    let mut pools = graph.pools().iter().enumerate();
+    // A job that can never fit runs all the same, alone.
+    together.len() == 1
+        || total(&|job| graph.workers(job).get() as u64) <= workers as u64
+            && graph
+                .memory_budget()
+                .is_none_or(|budget| total(&|job| graph.memory(job).0) <= budget.0)
+            && pools
+                .all(|(index, pool)| total(&|job| places_in(index, job)) <= pool.depth.get() as u64)
 }

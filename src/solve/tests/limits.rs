@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::ALGORITHMS;
+use super::{ALGORITHMS, any_graph};
 use crate::graph::sample::{self, workers};
 use crate::graph::{Graph, Micros};
 use crate::schedule::verify;
@@ -76,10 +76,10 @@ fn a_capped_run_is_the_same_on_any_number_of_threads() {
 }
 
 #[test]
-fn large_random_graphs_with_pools_and_barriers_stay_valid() {
-    for seed in 0..12 {
+fn large_random_graphs_with_every_kind_of_limit_stay_valid() {
+    for seed in 0..16 {
         let mut rng = Rng::with_seed(seed);
-        let graph = sample::random(&mut rng, [150, 700][seed as usize % 2]);
+        let graph = any_graph(seed, &mut rng, [150, 700][seed as usize % 2]);
         let solver = Solver::new(workers(rng.usize(2..120))).max_iterations(40_000);
         let plans = ALGORITHMS.map(|way| checked(&solver.clone().algorithm(way), &graph));
         assert!(plans.iter().all(|a| plans.iter().all(|b| a.lower_bound() <= b.makespan())));

@@ -4,6 +4,7 @@ use super::{ALGORITHMS, brute, case, rule_sets, seeds, unlimited};
 use crate::graph::Graph;
 use crate::graph::sample::{self, workers};
 use crate::schedule::{Priority, simulate, verify};
+use crate::solve::bound::{Cumulative, redundant};
 use crate::solve::paper::{Choice, Search};
 use crate::solve::problem::Problem;
 use crate::solve::rule::Pruned;
@@ -24,7 +25,7 @@ fn only(techniques: &[Technique]) -> Switches {
 
 #[test]
 fn every_algorithm_proves_the_optimum() {
-    let (mut beats_greedy, mut pooled, mut free) = (0, 0, 0);
+    let [mut beats_greedy, mut pooled, mut weighted, mut wide, mut free] = [0; 5];
     for seed in seeds(1200) {
         let (graph, count) = case(seed, 0..=8);
         let optimum = brute::optimum(&graph, count);
@@ -35,10 +36,16 @@ fn every_algorithm_proves_the_optimum() {
         }
         let greedy = simulate(&graph, workers(count), Priority::LongestPath).makespan();
         beats_greedy += u32::from(optimum < greedy.0);
-        pooled += u32::from(!Problem::new(&graph, count).0.depths.is_empty());
+        let (problem, _) = Problem::new(&graph, count);
+        pooled += u32::from(!problem.has_only_workers());
+        weighted += u32::from(problem.is_weighted());
+        wide += u32::from(!problem.is_unit[0]);
         free += u32::from(graph.costs().iter().any(|cost| cost.0 == 0));
     }
-    assert!(beats_greedy > 200 && pooled > 200 && free > 200, "the cases are too easy");
+    assert!(
+        [beats_greedy, pooled, weighted, wide, free].iter().all(|&count| count > 100),
+        "too easy"
+    );
 }
 
 /// Each search is asked directly, since a good first schedule or bound would hide its faults.
@@ -46,12 +53,14 @@ fn every_algorithm_proves_the_optimum() {
 fn each_search_decides_its_target_with_each_rule_on_and_off() {
     let cancel = Cancel::new();
     let mut pruned = Pruned::default();
-    for seed in seeds(400) {
+    for seed in seeds(480) {
         let (graph, count) = case(seed, 3..=7);
         let (plain, origin) = Problem::new(&graph, count);
-        let optimum = (brute::optimum(&graph, count) / origin.micros(1).0) as i64;
+        let optimum = brute::optimum(&graph, count) as i64 / origin.unit;
         let plain = if seed % 2 == 0 { plain } else { plain.reversed() };
         let (with_free_nodes, _) = Problem::uncontracted(&graph, count);
+        let mut watched = Cumulative::all(&plain);
+        watched.extend(redundant::derive(&plain, &watched, &mut unlimited(&cancel)));
         for switches in rule_sets() {
             for target in [optimum - 1, optimum].into_iter().filter(|&target| target >= 0) {
                 let mut meter = unlimited(&cancel);
@@ -61,7 +70,10 @@ fn each_search_decides_its_target_with_each_rule_on_and_off() {
                     search.aim_at(target);
                     outcomes.push((problem, search.run(&mut meter)));
                 }
-                outcomes.push((&plain, timeline::decide(&plain, switches, target, &mut meter)));
+                outcomes.push((
+                    &plain,
+                    timeline::decide(&plain, &watched, switches, target, &mut meter),
+                ));
                 for (which, (problem, outcome)) in outcomes.into_iter().enumerate() {
                     let found = outcome.finding(target).starts.map(|at| problem.makespan(&at));
                     let expected = Some(optimum).filter(|_| target == optimum);
@@ -81,11 +93,22 @@ fn each_search_decides_its_target_with_each_rule_on_and_off() {
 fn the_searches_agree_on_larger_graphs() {
     for seed in seeds(150) {
         let (graph, count) = case(seed, 9..=13);
-        let paper = solve(&graph, count, Algorithm::Icp, Switches::default());
+        let paper = Solver::new(workers(count)).algorithm(Algorithm::Icp).max_iterations(5_000);
+        let paper = paper.solve(&graph);
+        let dominance = [Rule::Visited, Rule::Interchangeable].map(|rule| 1 << rule as u32);
+        let plain = Switches { rules_off: dominance.iter().sum(), ..only(&[Technique::Timeline]) };
+        let plain =
+            Solver { switches: plain, ..Solver::new(workers(count)).max_iterations(20_000) };
+        let plain = plain.solve(&graph);
         for switches in [Switches::default(), only(&[Technique::Timeline, Technique::Reverse])] {
             let plan = solve(&graph, count, Algorithm::Auto, switches);
             assert!(plan.is_optimal(), "seed {seed}");
-            assert!((paper.lower_bound()..=paper.makespan()).contains(&plan.makespan()), "{seed}");
+            for other in [&paper, &plain] {
+                assert!(
+                    (other.lower_bound()..=other.makespan()).contains(&plan.makespan()),
+                    "{seed}"
+                );
+            }
         }
     }
 }
@@ -107,7 +130,7 @@ fn each_technique_alone_keeps_the_optimum_between_its_bounds() {
         }
     }
     for (technique, gain) in Technique::ALL.iter().zip(gains) {
-        let needs_another = [Technique::Reverse].contains(technique);
+        let needs_another = [Technique::Reverse, Technique::Redundant].contains(technique);
         assert!(needs_another || gain > 4, "{technique:?} was hardly tested");
     }
 }

@@ -2,21 +2,24 @@
 //! dominance between partial schedules.
 
 mod backlog;
+mod intervals;
 mod search;
-mod slack;
 
 use fastrand::Rng;
 use search::Search;
 
-use super::meter::{Effort, Meter};
-use super::problem::{Problem, Time};
+use super::bound::Cumulative;
+use super::effort::{self, Effort};
+use super::meter::Meter;
+use super::problem::{MAX_CONTRACTED_JOBS, Problem, Time};
 use super::record::{Best, Finding};
 use super::switches::Switches;
 use super::{Outcome, Strategy, visited};
 
-const MAX_JOBS: usize = 640;
+/// The shortest run between restarts: a few dives to the bottom of the largest tree.
+const NODES_BETWEEN_RESTARTS: u64 = 2000;
 
-/// Which target a prober tries.
+/// Which target a search tries.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Aim {
     /// One less than the best makespan, in one long search: failure there ends the run.
@@ -25,39 +28,54 @@ pub(super) enum Aim {
     Bound,
 }
 
-pub(super) fn suits(problem: &Problem, upper: Time) -> bool {
-    problem.len() <= MAX_JOBS && !problem.costs.contains(&0) && upper < visited::MAX_TIME
+/// Whether the search can take this problem, with targets below `upper`.
+pub(super) fn suits(problem: &Problem, cumulatives: &[Cumulative], upper: Time) -> bool {
+    // The backlog rule adds up a weight times a time for every job.
+    let fits_a_word = |cumulative: &Cumulative| {
+        let weight: Time = cumulative.users.iter().map(|user| user.1).sum();
+        weight.checked_mul(2 * upper).is_some()
+    };
+    problem.len() <= MAX_CONTRACTED_JOBS
+        && !problem.costs.contains(&0)
+        && upper < visited::MAX_TIME
+        && cumulatives.iter().all(fits_a_word)
 }
 
 /// One whole search for one target.
 #[cfg(test)]
 pub(super) fn decide(
     problem: &Problem,
+    cumulatives: &[Cumulative],
     switches: Switches,
     target: Time,
     meter: &mut Meter,
 ) -> Outcome {
-    let mut search = Search::new(problem, switches);
-    search.aim_at(target, &problem.heads, &problem.tails);
+    let mut search = Search::new(problem, cumulatives, switches);
+    search.aim_at(target);
     search.run(meter)
 }
 
-pub(super) struct Prober<'p> {
+/// Picks targets, and has the search decide them.
+pub(super) struct TargetSearch<'p> {
     problem: &'p Problem,
+    cumulatives: &'p [Cumulative],
     is_reversed: bool,
     aim: Aim,
     switches: Switches,
     rng: Rng,
+    /// Built in its first turn, which most runs never reach.
     search: Option<Search<'p>>,
     target: Option<Time>,
+    /// How far above the bound to aim. It doubles with each target that is refuted.
     stride: Time,
     restarts: u64,
     nodes_left: u64,
 }
 
-impl<'p> Prober<'p> {
+impl<'p> TargetSearch<'p> {
     pub(super) fn new(
         problem: &'p Problem,
+        cumulatives: &'p [Cumulative],
         is_reversed: bool,
         aim: Aim,
         switches: Switches,
@@ -67,6 +85,7 @@ impl<'p> Prober<'p> {
         let (search, target) = (None, None);
         Self {
             problem,
+            cumulatives,
             is_reversed,
             aim,
             switches,
@@ -80,7 +99,7 @@ impl<'p> Prober<'p> {
     }
 }
 
-impl Strategy for Prober<'_> {
+impl Strategy for TargetSearch<'_> {
     fn name(&self) -> &'static str {
         match (self.is_reversed, self.aim) {
             (false, Aim::Shorter) => "search",
@@ -91,15 +110,18 @@ impl Strategy for Prober<'_> {
     }
 
     fn weight(&self) -> Effort {
+        // Only on a small problem is this search likely to finish, and then it ends the run.
         if self.aim == Aim::Shorter && self.problem.is_small() { 8 } else { 1 }
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
         let problem = self.problem;
-        let search = self.search.get_or_insert_with(|| Search::new(problem, self.switches));
+        let search = self
+            .search
+            .get_or_insert_with(|| Search::new(problem, self.cumulatives, self.switches));
         let mut found = Finding::bound(best.lower);
         let mut upper = best.upper;
-        let setup = problem.len() * (50 + problem.len());
+        let setup = effort::timeline_setup(problem);
         while found.lower < upper {
             let target = match self.target.filter(|target| (found.lower..upper).contains(target)) {
                 Some(target) => target,
@@ -111,8 +133,8 @@ impl Strategy for Prober<'_> {
                             (found.lower + self.stride).min(found.lower.midpoint(upper - 1))
                         }
                     };
-                    search.aim_at(target, &problem.heads, &problem.tails);
-                    self.nodes_left = 2000;
+                    search.aim_at(target);
+                    self.nodes_left = NODES_BETWEEN_RESTARTS;
                     *self.target.insert(target)
                 }
             };
@@ -139,7 +161,8 @@ impl Strategy for Prober<'_> {
                         break;
                     }
                     self.restarts += 1;
-                    self.nodes_left = 2000 << self.restarts.trailing_zeros();
+                    // Runs of 1, 2, 1, 4, 1, 2, 1, 8, ... give each length the same share in all.
+                    self.nodes_left = NODES_BETWEEN_RESTARTS << self.restarts.trailing_zeros();
                     search.restart(Some(&mut self.rng));
                 }
             }

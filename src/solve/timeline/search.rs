@@ -3,13 +3,15 @@
 use fastrand::Rng;
 use fixedbitset::FixedBitSet;
 
-use super::backlog::{Backlog, Ration};
-use super::slack::Slack;
+use super::backlog::{Backlog, Throttle};
+use super::intervals::{BOOK, EarlyStart, Intervals, UNDO};
+use crate::schedule::Resources;
+use crate::solve::bound::Cumulative;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::switches::Switches;
 use crate::solve::visited::{State, Visited};
-use crate::solve::{Outcome, Rule};
+use crate::solve::{Outcome, Rule, effort};
 
 /// A state that fails sooner is quicker to refute again than to look up.
 const FEWEST_NODES_REMEMBERED: u64 = if cfg!(test) { 1 } else { 6 };
@@ -24,7 +26,6 @@ struct Moment {
     running_from: usize,
     /// The first checkpoint of the interval rule after `now`.
     checkpoint: usize,
-    idle: Time,
     /// Nodes searched before it was reached.
     nodes: u64,
 }
@@ -50,12 +51,13 @@ pub(super) struct Search<'p> {
     /// For each job, those that can take its place.
     substitutes: Vec<FixedBitSet>,
     target: Time,
-    earliest: Vec<Time>,
+    /// Each job's latest start.
     latest: Vec<Time>,
+    /// Waiting jobs are tried in rising order of this.
     urgency: Vec<Time>,
-    slack: Slack,
+    intervals: Intervals,
     visited: Visited,
-    backlog_checks: Ration,
+    backlog_checks: Throttle,
 
     nodes: u64,
     moment: Moment,
@@ -65,28 +67,33 @@ pub(super) struct Search<'p> {
     steps: Vec<Step>,
     waiting: Vec<Waiting>,
     running: Vec<u32>,
+    /// A bit for each job.
     started: Vec<u64>,
     unstarted: usize,
     /// For a job that has not started, only scratch.
     ends: Vec<Time>,
     unfinished_dependencies: Vec<u32>,
-    pool_room: Vec<usize>,
+    free: Resources,
 }
 
 impl<'p> Search<'p> {
-    pub(super) fn new(problem: &'p Problem, switches: Switches) -> Self {
+    /// The rules that reason on energy watch `cumulatives`.
+    pub(super) fn new(
+        problem: &'p Problem,
+        cumulatives: &[Cumulative],
+        switches: Switches,
+    ) -> Self {
         let count = problem.len();
         Self {
             problem,
             switches,
             substitutes: substitutes(problem),
             target: 0,
-            earliest: Vec::new(),
             latest: Vec::new(),
             urgency: Vec::new(),
-            slack: Slack::default(),
+            intervals: Intervals::new(problem, cumulatives),
             visited: Visited::new(),
-            backlog_checks: Ration::new(),
+            backlog_checks: Throttle::new(),
             nodes: 0,
             moment: Moment::default(),
             cursor: None,
@@ -98,29 +105,35 @@ impl<'p> Search<'p> {
             unstarted: count,
             ends: vec![0; count],
             unfinished_dependencies: vec![0; count],
-            pool_room: Vec::new(),
+            free: problem.resources(),
         }
     }
 
-    /// Sets the target, with heads and tails that hold for every schedule that meets it.
-    pub(super) fn aim_at(&mut self, target: Time, heads: &[Time], tails: &[Time]) {
+    /// Starts a search for a schedule no longer than `target`.
+    pub(super) fn aim_at(&mut self, target: Time) {
+        // A state that fails a target fails every shorter one too.
         if target > self.target {
             self.visited.clear();
         }
         self.target = target;
-        heads.clone_into(&mut self.earliest);
+        let jobs = self.problem.tails.iter().zip(&self.problem.costs);
         self.latest.clear();
-        self.latest.extend(tails.iter().zip(&self.problem.costs).map(|(t, c)| target - t - c));
+        self.latest.extend(jobs.map(|(tail, cost)| target - tail - cost));
         self.restart(None);
     }
 
     /// Goes back to time 0, with the jobs' urgency blurred if `rng` is given. Visited states stay.
     pub(super) fn restart(&mut self, rng: Option<&mut Rng>) {
+        /// Urgency is blurred in fractions of a unit, so that equal jobs are shuffled too.
+        const FRACTIONS: Time = 8;
         let problem = self.problem;
         self.urgency.clone_from(&self.latest);
         if let Some(rng) = rng {
-            let blur = (2 * problem.work / problem.len() as Time) >> rng.u32(0..3);
-            self.urgency.iter_mut().for_each(|key| *key = *key * 8 + rng.i64(0..=blur * 8));
+            // By twice, once or half the mean cost.
+            let blur = (2 * problem.work() / problem.len() as Time) >> rng.u32(0..3);
+            for key in &mut self.urgency {
+                *key = *key * FRACTIONS + rng.i64(0..=blur * FRACTIONS);
+            }
         }
         self.moment = Moment::default();
         self.past.clear();
@@ -129,14 +142,14 @@ impl<'p> Search<'p> {
         self.running.clear();
         self.started.fill(0);
         self.unstarted = problem.len();
-        self.pool_room.clone_from(&problem.depths);
+        self.free = problem.resources();
         for job in 0..problem.len() {
             self.unfinished_dependencies[job] = problem.before(job).len() as u32;
             if problem.before(job).len() == 0 {
                 self.enqueue(job, 0);
             }
         }
-        let fits = self.slack.reset(problem.workers, &problem.costs, &self.latest);
+        let fits = self.intervals.reset(self.target, &problem.costs, &self.latest);
         self.cursor = (fits || !self.switches.applies(Rule::Interval)).then_some(0);
     }
 
@@ -148,7 +161,7 @@ impl<'p> Search<'p> {
                 return Outcome::Found(starts.collect());
             }
             match self.cursor {
-                Some(_) if !meter.take(1, 40) => return Outcome::Paused,
+                Some(_) if !meter.take(1, effort::TREE_NODE) => return Outcome::Paused,
                 Some(from) => self.cursor = self.step_forward(from, meter),
                 None if self.steps.is_empty() => return Outcome::Impossible,
                 None => self.cursor = self.step_back(),
@@ -161,12 +174,9 @@ impl<'p> Search<'p> {
         self.started[job / 64] >> (job % 64) & 1 == 1
     }
 
-    fn free_workers(&self) -> usize {
-        self.problem.workers - (self.running.len() - self.moment.running_from)
-    }
-
-    fn has_room(&self, job: usize) -> bool {
-        self.problem.pool(job).is_none_or(|pool| self.pool_room[pool] > 0)
+    fn early_start(&self, job: usize) -> EarlyStart {
+        let (cost, latest) = (self.problem.costs[job], self.latest[job]);
+        EarlyStart { job, cost, now: self.moment.now, latest }
     }
 
     #[inline]
@@ -178,20 +188,26 @@ impl<'p> Search<'p> {
     fn step_forward(&mut self, from: usize, meter: &mut Meter) -> Option<usize> {
         self.nodes += 1;
         let Moment { now, checkpoint, .. } = self.moment;
-        let last = if self.free_workers() > 0 { self.waiting.len() } else { from };
+        let has_free_worker =
+            self.running.len() - self.moment.running_from < self.problem.workers();
+        let last = if has_free_worker { self.waiting.len() } else { from };
         for position in from..last {
             let Waiting { job, since } = self.waiting[position];
             let job = job as usize;
-            let shift = (now, self.latest[job], self.problem.costs[job]);
-            let is_barred = now < self.earliest[job]
+            let start = self.early_start(job);
+            let is_barred = now < self.problem.heads[job]
                 || now > self.latest[job]
-                || !self.has_room(job)
+                || !self.free.fits(self.problem.demand(job))
                 || self.prunes(Rule::LeftShift, since < now, meter)
                 || self.prunes(Rule::Interchangeable, self.has_substitute(position), meter)
-                || self.prunes(Rule::Interval, !self.slack.allows(checkpoint, job, shift), meter);
-            meter.charge(12);
+                || self.prunes(
+                    Rule::Interval,
+                    !self.intervals.allows_start(checkpoint, start),
+                    meter,
+                );
+            meter.charge(effort::START_TEST);
             if !is_barred {
-                meter.charge(3 * self.slack.shift(checkpoint, job, shift, 1));
+                meter.charge(effort::CHECKPOINT * self.intervals.start(checkpoint, start, BOOK));
                 self.set_started(job, true);
                 self.steps.push(Step::Start(position));
                 return Some(position + 1);
@@ -219,12 +235,11 @@ impl<'p> Search<'p> {
             self.ends[job] = self.moment.now + self.problem.costs[job];
             self.running.push(job as u32);
             self.unstarted -= 1;
+            self.free.take(self.problem.demand(job));
         } else {
             self.running.pop();
             self.unstarted += 1;
-        }
-        if let Some(room) = self.problem.pool(job).map(|pool| &mut self.pool_room[pool]) {
-            *room = if is_started { *room - 1 } else { *room + 1 };
+            self.free.release(self.problem.demand(job));
         }
     }
 
@@ -233,19 +248,18 @@ impl<'p> Search<'p> {
         let (problem, was) = (self.problem, self.moment);
         let (waiting_from, running_from) = (self.waiting.len(), self.running.len());
         let next = self.running[was.running_from..].iter().map(|&j| self.ends[j as usize]).min()?;
-        let idlers = self.free_workers() as Time;
-        let idle = was.idle + idlers * (next - was.now);
-        let budget = problem.workers as Time * self.target - problem.work;
-        if self.prunes(Rule::IdleBudget, idle > budget, meter) {
+        if self.prunes(Rule::IdleBudget, self.intervals.exceeds_idle_budget(next - was.now), meter)
+        {
             return None;
         }
-        meter.charge(4 * (waiting_from - was.waiting_from));
+        meter.charge(effort::CARRY_JOB * (waiting_from - was.waiting_from));
         for position in was.waiting_from..waiting_from {
             let Waiting { job, since } = self.waiting[position];
             if self.is_started(job as usize) {
                 continue;
             }
-            let since = if idlers > 0 && self.has_room(job as usize) { since } else { next };
+            // Only room in every resource at once would let the job run earlier.
+            let since = if self.free.fits(problem.demand(job as usize)) { since } else { next };
             if self.prunes(Rule::LateJob, self.latest[job as usize] < next, meter)
                 || self.prunes(Rule::LeftShift, next - since >= problem.costs[job as usize], meter)
             {
@@ -260,8 +274,7 @@ impl<'p> Search<'p> {
                 self.running.push(job);
             }
         }
-        let overloads =
-            idlers > 0 && !self.slack.allows_idle(was.checkpoint, was.now, next, idlers);
+        let overloads = !self.intervals.allows_wait(was.checkpoint, was.now, next);
         if self.prunes(Rule::Interval, overloads, meter)
             || self.was_visited(next, meter)
             || self.switches.applies(Rule::Backlog) && self.has_backlog(next, meter)
@@ -271,19 +284,17 @@ impl<'p> Search<'p> {
             return None;
         }
 
-        meter.charge(150);
-        if idlers > 0 {
-            self.slack.idle(was.checkpoint, was.now, next, idlers);
-        }
-        let checkpoint = self.slack.first_after(was.checkpoint, next);
+        meter.charge(effort::ADVANCE + self.intervals.wait(was.checkpoint, was.now, next, BOOK));
+        let checkpoint = self.intervals.first_after(was.checkpoint, next);
         self.moment =
-            Moment { now: next, waiting_from, running_from, checkpoint, idle, nodes: self.nodes };
+            Moment { now: next, waiting_from, running_from, checkpoint, nodes: self.nodes };
         self.past.push(was);
         self.steps.push(Step::Advance);
         for position in was.running_from..running_from {
             let job = self.running[position] as usize;
             if self.ends[job] == next {
-                problem.pool(job).into_iter().for_each(|pool| self.pool_room[pool] += 1);
+                self.free.release(problem.demand(job));
+                self.intervals.end(job, BOOK);
                 for later in problem.after(job) {
                     self.unfinished_dependencies[later] -= 1;
                     if self.unfinished_dependencies[later] == 0 {
@@ -298,7 +309,7 @@ impl<'p> Search<'p> {
     fn was_visited(&mut self, now: Time, meter: &mut Meter) -> bool {
         let state = State { started: &self.started, now, running: &[], ends: &self.ends };
         let (is_dominated, read) = self.visited.dominates(&state);
-        meter.charge(60 + 20 * read);
+        meter.charge(effort::lookup(read));
         self.prunes(Rule::Visited, is_dominated, meter)
     }
 
@@ -308,20 +319,26 @@ impl<'p> Search<'p> {
             return false;
         }
         let problem = self.problem;
-        meter.charge(100 + 8 * self.unstarted + problem.len());
-        let mut backlog = Backlog::new(now, self.target);
+        meter.charge(problem.len());
         for job in 0..problem.len() {
-            let mut start = now;
             if !self.is_started(job) {
-                let head = now.max(self.earliest[job]);
-                start = problem.before(job).fold(head, |start, dep| start.max(self.ends[dep]));
+                let head = now.max(problem.heads[job]);
+                let start = problem.before(job).fold(head, |start, dep| start.max(self.ends[dep]));
                 self.ends[job] = start + problem.costs[job];
             }
-            if self.ends[job] > now {
-                backlog.add(start, self.ends[job]);
-            }
         }
-        let overloads = backlog.overloads(problem.workers as Time);
+        let overloads = self.intervals.accounts.iter().any(|account| {
+            meter.charge(effort::BACKLOG + effort::BACKLOG_JOB * self.unstarted);
+            let mut backlog = Backlog::new(now, self.target);
+            for ((&end, cost), &weight) in
+                self.ends.iter().zip(&problem.costs).zip(&account.weights)
+            {
+                if end > now && weight > 0 {
+                    backlog.add(now.max(end - cost), end, weight);
+                }
+            }
+            backlog.overloads(account.capacity)
+        });
         if overloads {
             self.backlog_checks.reward();
         }
@@ -345,8 +362,7 @@ impl<'p> Search<'p> {
         let (problem, moment) = (self.problem, self.moment);
         if let Step::Start(position) = self.steps.pop()? {
             let job = self.waiting[position].job as usize;
-            let shift = (moment.now, self.latest[job], problem.costs[job]);
-            self.slack.shift(moment.checkpoint, job, shift, -1);
+            self.intervals.start(moment.checkpoint, self.early_start(job), UNDO);
             self.set_started(job, false);
             let must_start = self.latest[job] <= moment.now && self.switches.applies(Rule::LateJob);
             return (!must_start).then_some(position + 1);
@@ -361,24 +377,23 @@ impl<'p> Search<'p> {
         self.moment = self.past.pop()?;
         for job in self.running[self.moment.running_from..].iter().map(|&job| job as usize) {
             if self.ends[job] == moment.now {
-                problem.pool(job).into_iter().for_each(|pool| self.pool_room[pool] -= 1);
+                self.free.take(problem.demand(job));
+                self.intervals.end(job, UNDO);
                 problem.after(job).for_each(|later| self.unfinished_dependencies[later] += 1);
             }
         }
-        let idlers = self.free_workers() as Time;
-        if idlers > 0 {
-            self.slack.idle(self.moment.checkpoint, self.moment.now, moment.now, -idlers);
-        }
+        self.intervals.wait(self.moment.checkpoint, self.moment.now, moment.now, UNDO);
         None
     }
 }
 
-/// For each job, those of its cost and pool that have all its descendants, and so may go first.
+/// For each job, those of its cost and demand that have all its descendants, and so may go first.
 fn substitutes(problem: &Problem) -> Vec<FixedBitSet> {
     let descendants = problem.descendants();
     let of = |job: usize| {
         let can_substitute = |&other: &usize| {
-            (problem.costs[other], problem.pools[other]) == (problem.costs[job], problem.pools[job])
+            problem.costs[other] == problem.costs[job]
+                && problem.demand(other) == problem.demand(job)
                 && !descendants[other].contains(job)
                 && descendants[job].is_subset(&descendants[other])
                 && (other < job || descendants[job] != descendants[other])
