@@ -56,7 +56,7 @@ impl Invocation {
         let memory = memory.or_else(|| setting(MEMORY));
 
         let link = link_name(tool);
-        let report = Report { tool, started, is_quiet: link.is_some() };
+        let report = Report { memory: None, tool, started, is_quiet: link.is_some() };
         let variable = format!("BUILDSPAN_{}", tool.to_uppercase());
         let (name, advice) = match setting(&variable) {
             Some(name) => (name, format!(", which {variable} names")),

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use std::time::Instant;
 
 use super::process::Exit;
-use crate::Micros;
 use crate::write::Escaped;
+use crate::{Bytes, Micros};
 
 /// Simulated lengths of the work that was due.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +32,8 @@ pub(super) struct Report {
     /// Set for a call through a link, whose output another program may read, and under the tool's
     /// own quiet flag. Such a call says nothing unless it steered or something is wrong.
     pub(super) is_quiet: bool,
+    /// The build's peak and its budget, where memory shaped the build.
+    pub(super) memory: Option<(Bytes, Bytes)>,
 }
 
 impl Report {
@@ -49,6 +51,15 @@ impl Report {
             return;
         }
         let (tool, took) = (self.tool, self.took());
+        if let Some((peak, budget)) = self.memory.filter(|_| exit.status.success()) {
+            // The tool's own order would pass the budget, so its time is no yardstick.
+            let predicted =
+                forecast.map(|it| format!("; predicted {}", whole_millis(it.predicted)));
+            let predicted = predicted.unwrap_or_default();
+            return say(format_args!(
+                "took {took}{predicted}; peak memory {peak} of a budget of {budget}"
+            ));
+        }
         match forecast {
             _ if !exit.status.success() && steered => say(format_args!(
                 "this build was given a new order, which can expose an undeclared dependency; \
