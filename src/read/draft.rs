@@ -49,6 +49,8 @@ pub(crate) struct Draft {
     pub(super) entries: Vec<Entry>,
     /// `(job, dependency)`.
     pub(super) edges: Vec<(Node, Node)>,
+    /// Edges that may be out of date. They order jobs that are wanted anyway, and add none.
+    pub(super) soft_edges: Vec<(Node, Node)>,
     pub(super) kinds: Names,
     pub(super) target_names: Names,
     pub(super) pool_names: Names,

@@ -17,7 +17,11 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
     }
     draft.notes.extend(draft.direction_hint.take().filter(|_| options.reverse.is_none()));
     if options.reverse.unwrap_or(draft.reversed_by.is_some()) {
-        draft.edges.iter_mut().for_each(|edge| *edge = (edge.1, edge.0));
+        draft
+            .edges
+            .iter_mut()
+            .chain(&mut draft.soft_edges)
+            .for_each(|edge| *edge = (edge.1, edge.0));
     }
     for path in &options.cost_files {
         costs::apply(path, options.encoding.as_deref(), &mut draft)?;
@@ -169,6 +173,7 @@ fn build(draft: &mut Draft, wanted: &[bool]) -> Result<(Graph, Vec<Option<JobId>
     if let Some(budget) = draft.memory_budget {
         builder.set_memory_budget(budget);
     }
+    draft.edges.append(&mut draft.soft_edges);
     for (job, dependency) in std::mem::take(&mut draft.edges) {
         if let (Some(job), Some(dependency)) = (ids[job.index()], ids[dependency.index()]) {
             builder.depend(job, dependency);

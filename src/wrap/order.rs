@@ -4,8 +4,8 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use super::report::Forecast;
-use crate::schedule::{CANDIDATES, Simulator, mean_makespan, steadiest};
-use crate::{Graph, JobId, Plan, Priority, Solver};
+use crate::schedule::{CANDIDATES, Rank, Simulator, mean_makespan, ranks_by, steadiest};
+use crate::{Graph, JobId, Micros, Plan, Priority, Solver};
 
 /// The search and the comparison each get this share of the predicted build.
 const BUDGET_SHARE: f64 = 0.004;
@@ -17,22 +17,47 @@ const FEWEST_PASSES: u64 = 8;
 /// More noisy runs of each order seldom change which one wins.
 const MOST_TRIALS: usize = 24;
 
+/// A place ahead of every node's.
+const FIRST_OF_ALL: Rank = 0;
+
+/// The tool that is to follow an order.
+pub(super) struct Tool<'t> {
+    /// Its rule, which also tells how it fills pools.
+    pub(super) priority: Priority,
+    /// Its own order. It works that out from what it knows, which may be less than the graph.
+    pub(super) ranks: Vec<Rank>,
+    /// The order that it ends up with when it is given one.
+    pub(super) follow: &'t dyn Fn(Vec<Rank>) -> Vec<Rank>,
+    /// What giving it an order adds to the build.
+    pub(super) steering_cost: Micros,
+}
+
 /// The best order found for a graph.
 #[derive(Clone, Debug)]
 pub(super) struct Order {
-    /// Every job, most urgent first, each after its dependencies.
-    pub(super) jobs: Vec<JobId>,
-    /// Whether `jobs` beats the tool's own order. If not, leave the tool alone.
-    pub(super) beats_stock: bool,
+    /// Every job, most urgent first, each after its dependencies. `None` where the tool does as
+    /// well alone.
+    pub(super) jobs: Option<Vec<JobId>>,
     pub(super) forecast: Forecast,
 }
 
-/// Picks an order in about 1% of the time that the build will take. `stock` is the tool's own rule.
-pub(super) fn choose(graph: &Graph, workers: NonZeroUsize, stock: Priority) -> Order {
-    let mut simulator = Simulator::stock(graph, stock);
-    let stock_ranks = stock.ranks(graph);
-    let stock_length = simulator.run(workers, graph.costs(), &stock_ranks);
-    let budget = Duration::from(stock_length).mul_f64(BUDGET_SHARE).min(LONGEST_BUDGET);
+/// Picks an order in about 1% of the time that the build will take. The jobs in `first`, and what
+/// they need, go ahead of all others, even if that makes the whole build longer.
+pub(super) fn choose(
+    graph: &Graph,
+    workers: NonZeroUsize,
+    tool: &Tool<'_>,
+    first: &[JobId],
+) -> Order {
+    let mut simulator = Simulator::stock(graph, tool.priority);
+    // The build's length, and the time until all of `first` have started.
+    let exact = |simulator: &mut Simulator, ranks: &[Rank]| {
+        let length = simulator.run(workers, graph.costs(), ranks);
+        let starts = simulator.starts();
+        (length, first.iter().map(|job| starts[job.index()]).max().unwrap_or_default())
+    };
+    let (stock, stock_delay) = exact(&mut simulator, &tool.ranks);
+    let budget = Duration::from(stock).mul_f64(BUDGET_SHARE).min(LONGEST_BUDGET);
     let steps = (budget.as_secs_f64() * STEPS_PER_SECOND) as u64;
     let passes = steps / (graph.node_count() + graph.dependency_count() / 8 + 1) as u64;
 
@@ -40,47 +65,119 @@ pub(super) fn choose(graph: &Graph, workers: NonZeroUsize, stock: Priority) -> O
         let solver = Solver::new(workers).threads(NonZeroUsize::MIN).gap(0.001);
         solver.max_iterations(steps).time_limit(budget).solve(graph)
     });
-    let trials = (passes as usize / (CANDIDATES + 1)).min(MOST_TRIALS);
+    // Besides those that `steadiest` compares: its choice, two variants for pools, and the tool's.
+    let trials = (passes as usize / (CANDIDATES + 4)).min(MOST_TRIALS);
     let best = steadiest(&mut simulator, workers, plan.as_ref().map(Plan::schedule), trials);
-    let beats_stock = best.mean < mean_makespan(&mut simulator, workers, &stock_ranks, trials);
+    let candidates =
+        with_pool_variants(graph, places(graph, &best.ranks)).into_iter().map(|ranks| {
+            let ranks = promote(graph, &ranks, first.iter().map(|&job| (job, FIRST_OF_ALL)));
+            let followed = (tool.follow)(ranks.clone());
+            (mean_makespan(&mut simulator, workers, &followed, trials), ranks, followed)
+        });
+    let (mean, ranks, followed) =
+        candidates.min_by_key(|candidate| candidate.0).unwrap_or_default();
 
-    // The sort is stable, so a job of cost 0 stays before the jobs that wait for it and rank the same.
-    let mut jobs = graph.topological_order().to_vec();
-    jobs.retain(|&node| !graph.is_barrier(node));
-    jobs.sort_by_key(|job| best.ranks[job.index()]);
-    let predicted = match beats_stock {
-        true => simulator.run(workers, graph.costs(), &best.ranks),
-        false => stock_length,
-    };
-    Order { jobs, beats_stock, forecast: Forecast { predicted, stock: stock_length } }
+    let (predicted, delay) = exact(&mut simulator, &followed);
+    let is_shorter = predicted + tool.steering_cost < stock
+        && mean < mean_makespan(&mut simulator, workers, &tool.ranks, trials);
+    if !is_shorter && delay + tool.steering_cost >= stock_delay {
+        return Order { jobs: None, forecast: Forecast { predicted: stock, stock } };
+    }
+    let mut jobs: Vec<JobId> = graph.jobs().collect();
+    jobs.sort_unstable_by_key(|job| ranks[job.index()]);
+    Order { jobs: Some(jobs), forecast: Forecast { predicted, stock } }
+}
+
+/// Each node's place in the order, from 1. Of nodes that rank the same, dependencies come first.
+fn places(graph: &Graph, ranks: &[Rank]) -> Vec<Rank> {
+    let mut nodes = graph.topological_order().to_vec();
+    nodes.sort_by_key(|node| ranks[node.index()]);
+    let mut places = vec![0; nodes.len()];
+    (1..).zip(nodes).for_each(|(place, node)| places[node.index()] = place);
+    places
+}
+
+/// Moves each of these jobs, with all that it needs, up to the place given with it.
+fn promote(
+    graph: &Graph,
+    order: &[Rank],
+    wishes: impl Iterator<Item = (JobId, Rank)>,
+) -> Vec<Rank> {
+    let mut wished = order.to_vec();
+    wishes.for_each(|(job, place)| wished[job.index()] = place.min(order[job.index()]));
+    for &node in graph.topological_order().iter().rev() {
+        let later = graph.dependents(node).iter().map(|later| wished[later.index()]);
+        wished[node.index()] = later.fold(wished[node.index()], Rank::min);
+    }
+    places(graph, &ranks_by(graph, |node| (wished[node.index()], order[node.index()])))
+}
+
+/// Ninja gives a job its place in a pool when it becomes ready, so one that is put last can shut
+/// out an urgent one for the whole build. The cure is that of priority inversion: it inherits the
+/// rank of the pool's most urgent job. That is tried for those ready from the start, and for all.
+fn with_pool_variants(graph: &Graph, order: Vec<Rank>) -> Vec<Vec<Rank>> {
+    let pooled = graph.jobs().filter_map(|job| Some((job, graph.pool(job)?.index())));
+    let mut most_urgent = vec![Rank::MAX; graph.pools().len()];
+    for (job, pool) in pooled.clone() {
+        most_urgent[pool] = most_urgent[pool].min(order[job.index()]);
+    }
+    if pooled.clone().nth(1).is_none() {
+        return vec![order];
+    }
+    let wishes = pooled.map(|(job, pool)| (job, most_urgent[pool]));
+    let heads = graph.heads(graph.costs());
+    let is_ready = |(job, _): &(JobId, Rank)| heads[job.index()] == Micros::ZERO;
+    let ready = promote(graph, &order, wishes.clone().filter(is_ready));
+    let all = promote(graph, &order, wishes);
+    vec![order, ready, all]
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Micros;
     use crate::graph::sample::{self, workers};
 
-    #[test]
-    fn the_long_job_goes_first_unless_it_already_does() {
-        let second = 1_000_000;
-        let late = sample::graph(&[second, second, second, 3 * second], &[]);
-        let order = choose(&late, workers(2), Priority::Manifest);
-        assert!(order.beats_stock && order.jobs[..2].contains(&JobId(3)));
-        let forecast = Forecast { predicted: Micros(3 * second), stock: Micros(4 * second) };
-        assert_eq!(order.forecast, forecast);
-        assert!(!choose(&late, workers(4), Priority::Manifest).beats_stock);
+    fn tool(graph: &Graph, priority: Priority) -> Tool<'static> {
+        Tool {
+            priority,
+            ranks: priority.ranks(graph),
+            follow: &|ranks| ranks,
+            steering_cost: Micros::ZERO,
+        }
     }
 
     #[test]
-    fn every_job_comes_once_and_after_its_dependencies() {
-        for seed in 0..300 {
+    fn the_long_job_goes_first_unless_it_already_does_or_another_must() {
+        let second = 1_000_000;
+        let late = sample::graph(&[second, second, second, 3 * second], &[]);
+        let tool = tool(&late, Priority::Manifest);
+        let order = choose(&late, workers(2), &tool, &[]);
+        assert!(order.jobs.unwrap()[..2].contains(&JobId(3)));
+        let forecast = Forecast { predicted: Micros(3 * second), stock: Micros(4 * second) };
+        assert_eq!(order.forecast, forecast);
+        assert_eq!(choose(&late, workers(4), &tool, &[JobId(2)]).jobs, None);
+        assert_eq!(choose(&late, workers(1), &tool, &[JobId(2)]).jobs.unwrap()[0], JobId(2));
+    }
+
+    #[test]
+    fn an_order_respects_dependencies_and_is_shorter_under_ninjas_pool_rule() {
+        let mut steered = 0;
+        for seed in 0..600 {
             let graph = sample::random(&mut fastrand::Rng::with_seed(seed), seed as usize % 25);
-            let jobs = choose(&graph, workers(2), Priority::Depth).jobs;
+            let (tool, workers) = (tool(&graph, Priority::Depth), workers(2));
+            let Some(jobs) = choose(&graph, workers, &tool, &[]).jobs else { continue };
             assert_eq!(jobs.len(), graph.job_count());
+            let mut ranks = vec![0; graph.node_count()];
             for (at, &job) in jobs.iter().enumerate() {
                 assert!(graph.dependencies(job).iter().all(|need| !jobs[at..].contains(need)));
+                ranks[job.index()] = at as Rank;
             }
+            let mut simulator = Simulator::stock(&graph, tool.priority);
+            let [ours, stock] =
+                [&ranks, &tool.ranks].map(|ranks| simulator.run(workers, graph.costs(), ranks));
+            assert!(ours < stock, "seed {seed}");
+            steered += 1;
         }
+        assert!(steered > 50, "only {steered} were steered");
     }
 }

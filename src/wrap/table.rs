@@ -7,9 +7,9 @@ use std::path::Path;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::report::say;
-use crate::Micros;
 use crate::history::{History, is_history};
 use crate::read::{Error, Source, costs};
+use crate::{Bytes, Micros};
 
 /// Gives the history's name for the job that a name in a table stands for, if there is one.
 pub(super) type FindJob<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -51,11 +51,14 @@ pub(super) fn load(path: &Path, find_job: Option<FindJob<'_>>) -> Result<History
     let costs = table.entries.iter().filter_map(|(name, cost)| Some((job_of(name)?, *cost)));
     // Of several lines for one job, the last wins.
     let costs: FxHashMap<String, Micros> = costs.collect();
-    if costs.is_empty() {
+    let peaks = table.memory.iter().filter_map(|(name, peak)| Some((job_of(name)?, *peak)));
+    let peaks: FxHashMap<String, Bytes> = peaks.collect();
+    if costs.is_empty() && peaks.is_empty() {
         say(format_args!("{}: no name in this file matches a job", path.display()));
     }
     let mut history = History::default();
     costs.iter().for_each(|(job, &cost)| history.record(job, cost));
+    peaks.iter().for_each(|(job, &peak)| history.raise_memory(job, peak));
     Ok(history)
 }
 

@@ -9,11 +9,21 @@ use super::manifest::{Discovered, Manifest};
 use super::parse::{Open, build_line};
 use super::scope::Scopes;
 use super::statement::{List, PathId, ScopeId};
+use crate::read::Error;
+
+/// The dyndep files that could not be loaded.
+pub(crate) struct Unread {
+    pub(super) missing: usize,
+    pub(super) faults: Vec<Error>,
+}
 
 impl Manifest {
-    /// Adds what the dyndep files that exist say. One that does not fit may only be stale, so it
-    /// is left out with a warning.
-    pub(crate) fn load_dyndeps(&mut self, folder: &Path, open: Open<'_>) -> Vec<String> {
+    /// Takes in what the dyndep files say now, in place of what they said before. One that does
+    /// not fit may only be stale, so it is left out.
+    pub(crate) fn load_dyndeps(&mut self, folder: &Path, open: Open<'_>) -> Unread {
+        for (_, earlier) in self.discovered.drain() {
+            earlier.outputs.iter().for_each(|output| self.producers[output.index()] = None);
+        }
         let mut seen = FxHashSet::default();
         let files = self.statements.iter().filter_map(|statement| statement.dyndep);
         let files: Vec<PathId> = files.filter(|&file| seen.insert(file)).collect();
@@ -33,16 +43,18 @@ impl Manifest {
                 Err(error) => faults.push(error),
             }
         }
-        let faulty = faults.first().map(|first| {
-            format!(
-                "{} dyndep file(s) were left out with their dependencies: {first}",
-                faults.len()
-            )
-        });
-        let missing = (missing > 0).then(|| {
-            format!("{missing} dyndep file(s) are not built yet, so their dependencies are unknown")
-        });
-        faulty.into_iter().chain(missing).collect()
+        Unread { missing, faults }
+    }
+
+    /// Whether a dyndep file has been loaded for this statement.
+    pub(crate) fn has_read_dyndep(&self, statement: usize) -> bool {
+        self.discovered.contains_key(&statement)
+    }
+
+    /// The statements that the manifest itself makes this one wait for.
+    pub(crate) fn declared_dependencies(&self, statement: usize) -> impl Iterator<Item = usize> {
+        let inputs = self.between(&self.statements[statement], List::Inputs, List::OrderOnly);
+        inputs.iter().filter_map(|&input| self.producer(input))
     }
 
     fn add(&mut self, statement: usize, discovered: Discovered) {

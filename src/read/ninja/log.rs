@@ -24,7 +24,7 @@ pub(crate) struct Entry {
     pub(crate) mtime: i64,
     pub(crate) command_hash: u64,
     /// Its place in the file.
-    pub(super) line: usize,
+    pub(crate) line: usize,
     /// The longest that the same command took in this line or those before it.
     pub(crate) longest: Micros,
 }

@@ -4,7 +4,11 @@
     allow(dead_code, unused_imports, reason = "only the wrapper uses some of it")
 )]
 
+mod depfile;
+mod deps_log;
+mod discovered;
 mod dyndep;
+mod edges;
 mod fork;
 mod lexer;
 mod log;
@@ -13,6 +17,7 @@ pub(super) mod lone_log;
 mod manifest;
 mod parse;
 mod path;
+mod reports;
 mod run;
 mod scope;
 mod statement;
@@ -24,14 +29,16 @@ mod windows;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-pub(crate) use self::log::Log;
+pub(crate) use self::edges::{Edge, fit};
+pub(crate) use self::log::{Entry, Log};
 pub(crate) use self::manifest::Manifest;
 use self::manifest::System;
 pub(crate) use self::parse::parse;
 pub(crate) use self::path::canonical;
+pub(crate) use self::reports::{Report, Reports, regular_file};
 pub(crate) use self::scope::{Fragment, Variable};
 pub(crate) use self::statement::{List, PathId, Statement};
-use super::{Doubt, Draft, Error, Node, Source, Tool, history};
+use super::{Draft, Error, Node, Source, Tool, history};
 
 pub(super) const MANIFEST_NAME: &str = "build.ninja";
 pub(super) const LOG_NAME: &str = ".ninja_log";
@@ -92,7 +99,7 @@ fn read_with_log(
         manifest = parse_for(System::Unix).unwrap_or(manifest);
     }
     let mut open = |path: &Path| text_beside(source, path, &mut about_encoding);
-    let about_dyndeps = manifest.load_dyndeps(folder, &mut open);
+    let unread = manifest.load_dyndeps(folder, &mut open);
 
     let mut draft = draft_of(&manifest, &source.path)?;
     target::assign(&manifest, &mut draft);
@@ -103,8 +110,7 @@ fn read_with_log(
         draft.warnings.extend(about_encoding);
     }
     draft.warnings.extend(warnings);
-    draft.doubts.extend(about_dyndeps.first().map(|_| Doubt::PartialEdges));
-    draft.warnings.extend(about_dyndeps);
+    discovered::add(&mut manifest, &source.path, cost_files, unread, &mut draft);
     match logged::add_costs(&manifest, &log, &log_path, &mut draft) {
         Err(error) if !cost_files.is_empty() => {
             draft.notes.push(format!("{}: {}", log_path.display(), error.message()));

@@ -4,9 +4,8 @@
 //! and never changes what is built.
 
 use super::folder::{Folder, Mtime};
-use super::headers::{DepsLog, depfile_inputs};
-use super::outline::{Report, Terms};
-use crate::read::ninja::{List, Log, Manifest, PathId, canonical};
+use super::outline::Terms;
+use crate::read::ninja::{Edge, List, Log, Manifest, PathId, Report, Reports};
 
 /// What ninja will do about a statement. Each state outranks those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,11 +19,19 @@ pub(super) enum State {
     Certain,
 }
 
+impl State {
+    pub(super) fn is_certain(self) -> bool {
+        self == Self::Certain
+    }
+}
+
 /// The state of every statement that some targets need.
 pub(super) struct Due {
     pub(super) states: Vec<State>,
     /// `(statement, dependency)` where a command reported an input that is not up to date.
-    pub(super) reported: Vec<(usize, usize)>,
+    pub(super) reported: Vec<Edge>,
+    /// Whether a file that the manifest names as an input is missing, so that ninja will not start.
+    pub(super) lacks_an_input: bool,
 }
 
 /// What a path means for the statements that read it.
@@ -42,6 +49,8 @@ struct Frame {
     next: usize,
     /// How many of them, from the first, are order-only.
     order_only: usize,
+    /// From here on a dyndep file named them.
+    first_discovered: usize,
     /// From here on they were reported by the command.
     first_reported: usize,
     report_is_missing: bool,
@@ -52,7 +61,7 @@ pub(super) struct Scan<'a> {
     folder: &'a Folder<'a>,
     terms: &'a [Terms],
     log: Option<&'a Log>,
-    deps: DepsLog,
+    reports: &'a Reports,
     paths: Vec<Option<Seen>>,
     /// The inputs of the statements being visited.
     inputs: Vec<PathId>,
@@ -66,15 +75,16 @@ impl<'a> Scan<'a> {
         folder: &'a Folder<'a>,
         terms: &'a [Terms],
         log: Option<&'a Log>,
-        deps: DepsLog,
+        reports: &'a Reports,
         likely: impl Iterator<Item = (PathId, Mtime)>,
     ) -> Self {
         let mut paths = vec![None; manifest.paths().len()];
         for (path, mtime) in likely {
             paths[path.index()] = Some(Seen { mtime, state: State::Unseen });
         }
-        let due = Due { states: vec![State::Unseen; manifest.statements.len()], reported: vec![] };
-        Self { manifest, folder, terms, log, deps, paths, inputs: Vec::new(), due }
+        let states = vec![State::Unseen; manifest.statements.len()];
+        let due = Due { states, reported: Vec::new(), lacks_an_input: false };
+        Self { manifest, folder, terms, log, reports, paths, inputs: Vec::new(), due }
     }
 
     /// The work for these targets and their validations, and the state of the statement that
@@ -123,6 +133,7 @@ impl<'a> Scan<'a> {
         self.inputs.extend(self.manifest.list(statement, List::OrderOnly));
         let order_only = self.inputs.len() - first;
         self.inputs.extend(self.manifest.between(statement, List::Inputs, List::ImplicitInputs));
+        let first_discovered = self.inputs.len();
         self.inputs.extend(&self.manifest.discovered(index).inputs);
         let first_reported = self.inputs.len();
         let report_is_missing = !self.add_reported_inputs(index);
@@ -131,6 +142,7 @@ impl<'a> Scan<'a> {
             first,
             next: first,
             order_only,
+            first_discovered,
             first_reported,
             report_is_missing,
         }
@@ -138,21 +150,18 @@ impl<'a> Scan<'a> {
 
     /// Whether they could be had, or none were expected.
     fn add_reported_inputs(&mut self, index: usize) -> bool {
-        let depfile = match &self.terms[index].report {
-            Report::Nowhere => return true,
-            Report::Depfile(name) => self.folder.bytes(name),
-            Report::DepsLog => {
-                let output = self.manifest.outputs(&self.manifest.statements[index])[0];
-                let mtime = self.seen(output).mtime;
-                let listed = self.deps.get(output).filter(|&(noted, _)| mtime <= Some(noted));
-                return listed.map(|(_, inputs)| self.inputs.extend(inputs)).is_some();
-            }
-        };
-        depfile_inputs(&String::from_utf8_lossy(&depfile), |input| {
-            self.inputs.push(self.manifest.intern(&canonical(input)));
-        });
+        let (report, first) = (&self.terms[index].report, self.inputs.len());
+        if *report == Report::Nowhere {
+            return true;
+        }
+        let noted = self.reports.inputs(self.manifest, index, report, &mut self.inputs);
         self.paths.resize(self.manifest.paths().len(), None);
-        !depfile.is_empty()
+        let output = self.manifest.outputs(&self.manifest.statements[index])[0];
+        let is_current = noted.is_some() && self.seen(output).mtime <= noted;
+        if !is_current {
+            self.inputs.truncate(first);
+        }
+        is_current
     }
 
     fn seen(&mut self, path: PathId) -> &mut Seen {
@@ -176,8 +185,9 @@ impl<'a> Scan<'a> {
                     self.due.reported.push((index, producer));
                 }
             }
+            let is_gone = producer.is_none() && input.mtime.is_none();
+            self.due.lacks_an_input |= is_gone && at < frame.first_discovered;
             if at >= frame.first + frame.order_only {
-                let is_gone = producer.is_none() && input.mtime.is_none();
                 state = state.max(if is_gone { State::Certain } else { input.state });
                 newest = newest.max(input.mtime);
             }

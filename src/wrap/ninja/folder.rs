@@ -1,14 +1,14 @@
 //! The build folder's files, read as ninja reads them.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::{io, thread};
 
 use rustix::fs::{AtFlags, statat};
 
-use crate::read::ninja::{Log, Manifest, PathId};
-use crate::read::{Error, limits};
+use crate::read::Error;
+use crate::read::ninja::{Log, Manifest, PathId, regular_file};
 
 /// A file's time in nanoseconds, or `None` if it is missing.
 pub(super) type Mtime = Option<i64>;
@@ -65,15 +65,6 @@ impl<'a> Folder<'a> {
             own.map(fill);
         });
         mtimes
-    }
-}
-
-/// Reading a pipe would take its content away from ninja.
-fn regular_file(path: &Path) -> io::Result<Vec<u8>> {
-    match fs::metadata(path)? {
-        file if !file.is_file() => Err(io::Error::other("not a regular file")),
-        file if file.len() > limits::FILE_BYTES => Err(io::ErrorKind::FileTooLarge.into()),
-        _ => fs::read(path),
     }
 }
 

@@ -14,21 +14,13 @@ use super::folder::{Folder, exact_text};
 use super::release::Release;
 use crate::history::STATE_FOLDER;
 use crate::read::Error;
-use crate::read::ninja::{Manifest, Statement, Variable, parse};
+use crate::read::ninja::{Manifest, Report, Statement, Variable, parse};
 use crate::wrap::store::Store;
 
 /// A smaller manifest is read in a millisecond or two.
 const FEWEST_CACHED_STATEMENTS: usize = 500;
 /// Count this up when anything that is serialised here changes its shape or meaning.
-const LAYOUT: u32 = 1;
-
-/// Where a command reports the inputs that it found for itself.
-#[derive(Serialize, Deserialize)]
-pub(super) enum Report {
-    Nowhere,
-    DepsLog,
-    Depfile(String),
-}
+const LAYOUT: u32 = 2;
 
 /// What a statement's variables say about when it runs.
 #[derive(Serialize, Deserialize)]
@@ -53,11 +45,7 @@ impl Terms {
             text.len() > before
         };
         text.clear();
-        let report = match append(text, Variable::DEPS) {
-            true => Report::DepsLog,
-            false if append(text, Variable::DEPFILE) => Report::Depfile(text.clone()),
-            false => Report::Nowhere,
-        };
+        let report = Report::of(manifest, statement);
         let (restat, generator) =
             (append(text, Variable::RESTAT), append(text, Variable::GENERATOR));
         text.clear();

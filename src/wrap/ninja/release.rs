@@ -5,6 +5,9 @@ use std::thread;
 
 use crate::Priority;
 
+/// The first version after those released, as ninja's main branch has it.
+pub(super) const NEXT: (u32, u32) = (1, 14);
+
 /// What `ninja --version` says.
 #[derive(Clone, Debug)]
 pub(super) struct Release {
@@ -23,9 +26,28 @@ impl Release {
     pub(super) fn priority(&self) -> Option<Priority> {
         match self.number {
             (1, 10 | 11) => Some(Priority::Manifest),
-            (1, 12 | 13) => Some(Priority::Depth),
+            number if number >= (1, 12) => Some(Priority::Depth),
             _ => None,
         }
+    }
+
+    pub(super) fn is_at_least(&self, number: (u32, u32)) -> bool {
+        self.number >= number
+    }
+
+    /// Whether a job counts in a chain by its last logged time, and as 1 ms without a line.
+    pub(super) fn weighs_logged_times(&self) -> bool {
+        self.is_at_least(NEXT)
+    }
+
+    /// Whether a job that must run anyway still waits for what it reported reading last time.
+    pub(super) fn orders_by_old_reports(&self) -> bool {
+        !self.is_at_least(NEXT)
+    }
+
+    /// The exit code with which it says that it, or one of its jobs, was interrupted.
+    pub(super) fn code_of_interruption(&self) -> i32 {
+        if self.is_at_least((1, 13)) { 130 } else { 2 }
     }
 
     /// Whether it goes on with a log of this version, rather than building everything again.
@@ -33,6 +55,7 @@ impl Release {
         match self.number {
             (1, 12) => log_version == 6,
             (1, 13) => log_version == 7,
+            number if number >= NEXT => log_version >= 7,
             _ => true,
         }
     }
@@ -67,11 +90,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_known_releases_are_steered() {
+    fn releases_from_1_10_on_are_steered() {
         let priority = |version| Release::new(version).priority();
         assert_eq!(priority("1.11.1.git.kitware.jobserver-1\n"), Some(Priority::Manifest));
         assert_eq!(priority("1.13.2\n"), Some(Priority::Depth));
-        assert_eq!(["1.14.0.git", "1.9.0", "2.11", "n2", ""].map(priority), [None; 5]);
+        assert_eq!(["1.14.0.git", "2.0"].map(priority), [Some(Priority::Depth); 2]);
+        assert_eq!(["1.9.0", "n2", ""].map(priority), [None; 3]);
     }
 
     #[test]

@@ -5,9 +5,19 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use crate::history::STATE_FOLDER;
+use crate::read::ninja::Edge;
 
 /// Ninja has no escape for a `|` in a path, but a variable may hold one.
 const PREAMBLE: &str = "# Written by buildspan for one build.\nbuildspan.pipe = |\n";
+
+/// What a side manifest makes ninja do.
+pub(super) struct Steering {
+    /// Statements, most urgent first, each after its dependencies.
+    pub(super) order: Vec<usize>,
+    /// Order-only dependencies to add. They must form no cycle, and may name as a dependency only a
+    /// statement that the targets need anyway.
+    pub(super) waits: Vec<Edge>,
+}
 
 /// Holds a lock on its file, so that a second build in the same folder takes another.
 pub(super) struct Side {

@@ -8,8 +8,15 @@ use std::time::{Duration, SystemTime};
 
 use fastrand::Rng;
 
-use super::*;
+use super::arguments::Arguments;
+use super::flat;
+use super::folder::Folder;
+use super::outline::{self, Source};
+use super::project::Project;
+use super::release::Release;
+use super::side::{Side, Steering};
 use crate::read::ninja::Variable;
+use crate::wrap::store::Store;
 
 /// The output of the ninja that `tests/run` installs.
 fn ninja(release: &str, folder: &Path, arguments: &[&str]) -> String {
@@ -83,7 +90,12 @@ fn a_flat_manifest_and_our_own_expansion_give_ninjas_commands() {
         let mut order: Vec<usize> = (0..manifest.statements.len()).collect();
         rng.shuffle(&mut order);
         let state_folder = Store::new(scratch.path(), None).state_folder().unwrap();
-        let side = flat::write(&manifest, &order, &state_folder).unwrap();
+        let steering = Steering { order, waits: Vec::new() };
+        let side = Side::write(&state_folder, |out| {
+            flat::write(out, &manifest, &steering)?;
+            out.line("default", manifest.default_targets().iter().map(|&it| manifest.path(it)))
+        });
+        let side = side.unwrap();
 
         let release = ["1.10", "1.11"][seed as usize % 2];
         let ask =

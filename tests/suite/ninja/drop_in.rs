@@ -169,7 +169,7 @@ fn a_manifest_that_stays_out_of_date_builds_nothing() {
         let lab = Lab::new(release, &format!("{UNEVEN}{generator}"));
         let (plain, wrapped) = (lab.plain("-j2 s1 s2 long"), lab.wrapped("-j2 s1 s2 long"));
         assert_eq!((plain.code, wrapped.code), (Some(1), Some(1)), "{release}");
-        assert!(wrapped.started.iter().all(|job| job == "build.ninja"), "{wrapped:?}");
+        assert_eq!(wrapped.started, plain.started);
     }
 }
 
@@ -187,6 +187,16 @@ fn a_check_that_precedes_every_build_runs_once() {
         assert_eq!(twins.build("-j2").jobs(), ["globs"]);
         twins.both(|lab| lab.remove("s1 s2 s3 long"));
         assert_eq!(twins.build("-j2").steered().jobs(), ["globs", "long", "s1", "s2", "s3"]);
+    }
+}
+
+#[test]
+fn a_manifest_that_its_own_restat_spares_is_checked_once() {
+    let check = "build always: phony\nbuild build.ninja: job | always\n  then = true ||\n  generator = 1\n  restat = 1\n";
+    for release in RELEASES {
+        let twins = Twins::new(release, &format!("{UNEVEN}{check}default s1 s2 s3 s4 long\n"));
+        assert_eq!(twins.build("-j2").steered().started.len(), 6);
+        assert_eq!(twins.build("-j2").jobs(), ["build.ninja"]);
     }
 }
 

@@ -31,15 +31,11 @@ fn kill(signal: &str, process: &str) -> bool {
 }
 
 #[test]
-fn an_unknown_release_builds_plainly_and_is_still_measured() {
-    let mut lab = Lab::new("1.13", UNEVEN);
+fn an_old_release_builds_plainly_and_is_still_measured() {
+    let mut lab = Lab::new("1.11", UNEVEN);
     lab.remove(HISTORY);
-    let real = lab.ninja.display();
-    lab.ninja = lab.script(
-        "next",
-        &format!("[ \"$1\" != --version ] || exec echo 1.14.0\nexec '{real}' \"$@\""),
-    );
-    assert_plain_because(&lab.wrapped("-j2"), "1.14.0");
+    lab.pose_as("1.9.0");
+    assert_plain_because(&lab.wrapped("-j2"), "1.9.0");
     assert!(lab.read(HISTORY).contains("\"long\" = ["));
     lab.wrapped("").had_no_work();
 }

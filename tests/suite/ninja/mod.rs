@@ -1,9 +1,11 @@
 //! The ninja reader and wrapper, against real ninja.
 #![cfg(unix)]
 
+mod discovered;
 mod drop_in;
 mod failure;
 mod generators;
+mod manners;
 mod order;
 
 use std::fs::{self, File};
@@ -17,6 +19,8 @@ use tempfile::TempDir;
 use crate::common;
 
 const RELEASES: [&str; 3] = ["1.10", "1.11", "1.13"];
+/// One that takes a flat copy, and one that takes a ladder.
+const STEERED: [&str; 2] = ["1.11", "1.13"];
 const HISTORY: &str = ".buildspan/costs.toml";
 
 /// Every command notes its start in `runs`.
@@ -81,6 +85,13 @@ impl Lab {
         assert!(shell.status().unwrap().success());
         fs::set_permissions(self.path(name), fs::Permissions::from_mode(0o755)).unwrap();
         self.path(name)
+    }
+
+    /// From now on ninja gives this as its version.
+    fn pose_as(&mut self, version: &str) {
+        let real = self.ninja.display();
+        let body = format!("[ \"$1\" != --version ] || exec echo {version}\nexec '{real}' \"$@\"");
+        self.ninja = self.script("posing", &body);
     }
 
     fn set_costs<'a>(&self, file: &str, seconds: impl IntoIterator<Item = (&'a str, u32)>) {

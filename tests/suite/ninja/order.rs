@@ -109,3 +109,89 @@ fn a_jobserver_is_inherited_and_sets_the_workers() {
     let run = lab.run(shell).steered();
     assert!(starts_with(&run, "long") && run.stderr.contains("order 4m 00s"), "{run:?}");
 }
+
+#[test]
+fn a_job_that_failed_starts_first_until_it_has_succeeded() {
+    for release in STEERED {
+        // With one worker, the failure leaves other jobs ready and unstarted.
+        let statements = UNEVEN.replace("s3: job\n", "s3: job\n  then = test ! -e broken &&\n");
+        let lab = Lab::new(release, &statements);
+        lab.write("broken", "");
+        assert_eq!(lab.wrapped("-j1").started, ["s1", "s2", "s3"]);
+        lab.remove("s1 s2");
+        assert_eq!(lab.wrapped("-j1").started, ["s3"]);
+        lab.remove("broken");
+        assert_eq!(lab.wrapped("-j1").started[0], "s3");
+        lab.remove("s1 s2 s3 s4 long");
+        assert_eq!(lab.wrapped("-j1").started[0], "s1");
+    }
+}
+
+#[test]
+fn a_table_that_names_one_slow_job_starts_it_first_and_is_left_alone() {
+    // The other jobs have the longer chain after them.
+    let statements =
+        format!("{IN_PAIRS}{UNEVEN}build lib: job s1 s2 s3 s4\nbuild app: job lib long\n");
+    for (release, file, text) in [
+        ("1.11", "slow.toml", "long = '2m'\n"),
+        ("1.13", "slow.csv", "File;Seconds\r\n./long;120\r\n"),
+        (
+            "1.13",
+            "old.toml",
+            "format = 'buildspan-history'\nversion = 1\n[samples]\nlong = [120000]\n",
+        ),
+    ] {
+        let lab = Lab::new(release, &statements);
+        lab.remove(HISTORY);
+        lab.write(file, text);
+        let run = lab.wrapped(&format!("-j2 --costs {file}"));
+        assert!(starts_with(&run, "long") && !run.stderr.contains("predicted"), "{run:?}");
+        assert_eq!(lab.read(file) == text, file != "old.toml");
+    }
+}
+
+#[test]
+fn a_job_that_could_wait_does_not_sit_on_the_place_that_an_urgent_one_needs() {
+    let fillers: String = (0..8).map(|n| format!("build filler{n}: job\n")).collect();
+    let statements = format!(
+        "{IN_PAIRS}pool one\n  depth = 1\n{fillers}build small: job\n  pool = one\nbuild source: job\n\
+         build tool: job source\n  pool = one\nbuild table: job tool\n"
+    );
+    for release in STEERED {
+        let lab = Lab::new(release, &statements);
+        let names: Vec<String> = (0..8).map(|n| format!("filler{n}")).collect();
+        let fillers = names.iter().map(|name| (name.as_str(), 30));
+        lab.set_costs(
+            HISTORY,
+            fillers.chain([("small", 10), ("source", 20), ("tool", 10), ("table", 300)]),
+        );
+        let run = lab.wrapped("-j2").steered();
+        assert!(starts_with(&run, "small") && starts_with(&run, "source"), "{release}: {run:?}");
+    }
+}
+
+#[test]
+fn the_first_place_in_a_pool_goes_to_the_most_urgent_job() {
+    let statements = "pool one\n  depth = 1\nbuild s1: job\n  pool = one\nbuild s2: job\n  pool = one\n\
+                      build s3: job s1\nbuild long: job s2\n";
+    for release in STEERED {
+        for targets in ["", "s3 long"] {
+            let run = Lab::new(release, statements).wrapped(&format!("-j2 {targets}")).steered();
+            assert_eq!(run.started[0], "s2", "{release}");
+        }
+    }
+}
+
+/// The ladder works on it as on 1.13 where the log is empty. With a log, it needs no help.
+#[test]
+fn the_next_ninja_is_steered_in_a_fresh_folder_and_left_alone_where_it_has_the_times() {
+    let mut lab = Lab::new("1.13", &format!("{IN_PAIRS}{UNEVEN}"));
+    lab.pose_as("1.14.0.git");
+    assert!(starts_with(&lab.wrapped("-j2").steered(), "long"));
+
+    lab.remove("s1 s2 s3 s4 long");
+    let shorts: String = (1..=4).map(|n| format!("0\t20000\t1\ts{n}\t1\n")).collect();
+    lab.write(".ninja_log", &format!("# ninja log v7\n{shorts}0\t200000\t1\tlong\t2\n"));
+    let run = lab.wrapped("-j2");
+    assert_eq!((run.started.len(), &*run.stderr), (5, ""));
+}

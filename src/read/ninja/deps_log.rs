@@ -1,10 +1,11 @@
-//! The inputs that commands reported themselves, in `.ninja_deps` or in a depfile.
+//! `.ninja_deps`: the inputs that commands reported, as ninja keeps them.
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use crate::read::ninja::{Manifest, PathId};
+use super::manifest::Manifest;
+use super::statement::PathId;
 
 const HEADER: &[u8] = b"# ninjadeps\n\x04\0\0\0";
 const LISTS_INPUTS: u32 = 1 << 31;
@@ -19,14 +20,21 @@ pub(super) struct DepsLog {
 }
 
 impl DepsLog {
-    /// Reads up to the first damaged record, as ninja does.
-    pub(super) fn new(bytes: Vec<u8>, manifest: &mut Manifest) -> Self {
-        let mut log = Self { bytes, ..Self::default() };
-        let mut at = Some(HEADER.len()).filter(|_| log.bytes.starts_with(HEADER));
-        while let Some(start) = at {
-            at = log.read_record(start, manifest);
+    /// Takes in the file as it is now, up to the first damaged record, as ninja does. Records
+    /// that it already holds are not parsed again.
+    pub(super) fn update(&mut self, bytes: Vec<u8>, manifest: &mut Manifest) {
+        if !bytes.starts_with(&self.bytes) {
+            *self = Self::default();
         }
-        log
+        let mut end = self.bytes.len().max(HEADER.len());
+        if !bytes.starts_with(HEADER) {
+            return;
+        }
+        self.bytes = bytes;
+        while let Some(next) = self.read_record(end, manifest) {
+            end = next;
+        }
+        self.bytes.truncate(end);
     }
 
     /// Returns where the next record starts.
@@ -55,36 +63,5 @@ impl DepsLog {
         let numbers = self.bytes[list.clone()].as_chunks().0.iter();
         let path = |&number| self.paths.get(u32::from_le_bytes(number) as usize).copied();
         Some((*mtime, numbers.filter_map(path)))
-    }
-}
-
-/// Hands `found` each prerequisite in a depfile.
-pub(super) fn depfile_inputs(text: &str, mut found: impl FnMut(&str)) {
-    let (mut word, mut after_colon) = (String::new(), false);
-    let mut letters = text.chars().chain(['\n']).filter(|&letter| letter != '\r').peekable();
-    while let Some(letter) = letters.next() {
-        match (letter, letters.peek()) {
-            ('\\', Some(' ' | '#' | ':')) | ('$', Some('$')) => word.extend(letters.next()),
-            ('\\', Some('\n')) | (' ' | '\t' | '\n', _) => {
-                if after_colon && !word.is_empty() {
-                    found(&word);
-                }
-                after_colon = letter != '\n' && (after_colon || word.ends_with(':'));
-                word.clear();
-                letters.next_if(|_| letter == '\\');
-            }
-            _ => word.push(letter),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_depfile_has_escapes_continued_lines_and_empty_rules() {
-        let mut inputs = Vec::new();
-        let text = "a.o b.o : a.c my\\ file.h \\\r\n  c$$.h\\\nd.h\n\nmy\\ file.h:\na.o: e.h";
-        super::depfile_inputs(text, |input| inputs.push(input.to_owned()));
-        assert_eq!(inputs, ["a.c", "my file.h", "c$.h", "d.h", "e.h"]);
     }
 }

@@ -1,0 +1,121 @@
+//! From a build folder into the history: times, failures and discovered dependencies.
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+
+use super::failure::has_unnamed_outputs;
+use super::folder::{Folder, Mtime};
+use super::project::Project;
+use crate::history::{FILE_NAME, History, STATE_FOLDER};
+use crate::read::ninja::{Edge, Entry};
+
+/// When the folder's history was last saved.
+pub(super) fn last_saved(folder: &Folder<'_>) -> Mtime {
+    folder.mtime(Path::new(STATE_FOLDER).join(FILE_NAME))
+}
+
+/// Adds what the log knew before this run and the history does not: the times from plain ninja,
+/// or from a wrapper that was killed.
+pub(super) fn catch_up(history: &mut History, project: &Project, last_saved: Mtime) {
+    for statement in &project.manifest.statements {
+        let Some(entry) = project.log.latest_of(&project.manifest, statement) else { continue };
+        let name = project.manifest.name(statement);
+        let is_new = last_saved.is_some_and(|saved| entry.mtime > saved);
+        if history.cost(name).is_none() {
+            history.record(name, if entry.looks_cached() { entry.longest } else { entry.cost() });
+        } else if is_new {
+            history.record(name, entry.cost());
+        }
+        if is_new {
+            history.set_failed(name, false);
+        }
+    }
+}
+
+/// What a run has taught, all by statement.
+#[derive(Default)]
+pub(super) struct Lessons<'a> {
+    /// The line that the run logged.
+    pub(super) logged: &'a [Option<Entry>],
+    /// False where the run was suspended on the way.
+    pub(super) are_times_true: bool,
+    pub(super) failed: &'a [usize],
+    /// The names of what each job was found to depend on.
+    pub(super) discovered: FxHashMap<usize, Vec<String>>,
+    /// Jobs that failed ahead of a generator, and were tried again after it.
+    pub(super) overtaken: &'a [Edge],
+}
+
+impl Lessons<'_> {
+    pub(super) fn teach(&self, history: &mut History, project: &Project) {
+        let manifest = &project.manifest;
+        let name = |statement| project.name(statement);
+        for (job, entry) in self.logged.iter().enumerate() {
+            let Some(entry) = entry else { continue };
+            history.set_failed(name(job), false);
+            if self.are_times_true {
+                history.record(name(job), entry.cost());
+            }
+        }
+        self.failed.iter().for_each(|&job| history.set_failed(name(job), true));
+
+        for (&job, found) in &self.discovered {
+            let known = manifest.recall(job, history.discovered(name(job)));
+            let beyond_reports =
+                known.filter(|reading| has_unnamed_outputs(project, reading.maker));
+            let beyond_reports =
+                beyond_reports.map(|reading| manifest.path(reading.file).to_owned());
+            let names = beyond_reports.chain(found.iter().cloned()).collect();
+            history.set_discovered(name(job), names);
+        }
+        // Waiting cured the job. Where no report can tell which generator it needs, all stay suspect.
+        let cured = self.overtaken.iter().filter(|&&(job, _)| self.logged[job].is_some());
+        for &(job, generator) in cured {
+            if !self.discovered.contains_key(&job) || has_unnamed_outputs(project, generator) {
+                let known = history.discovered(name(job)).iter().map(String::as_str);
+                let names = known.chain([name(generator)]).map(str::to_owned).collect();
+                history.set_discovered(name(job), names);
+            }
+        }
+    }
+}
+
+/// What the dyndep files and reports of these jobs show that they depend on, as far as the manifest
+/// does not. A job is left out if its dyndep file or report is not there to tell.
+pub(super) fn discover(project: &mut Project, jobs: &[usize]) -> FxHashMap<usize, Vec<String>> {
+    let Project { manifest, terms, reports, generator, .. } = project;
+    let with_reports = jobs.iter().map(|&job| (job, &terms[job].report));
+    let findings = reports.examine(manifest, with_reports, *generator);
+    let name = |statement: usize| manifest.name(&manifest.statements[statement]).to_owned();
+
+    let mut found: FxHashMap<usize, Vec<String>> =
+        findings.reported.iter().map(|&job| (job, Vec::new())).collect();
+    for reading in findings.undeclared {
+        // A fresh folder's manifest does not have the outputs that a dyndep file adds.
+        let is_named =
+            manifest.outputs(&manifest.statements[reading.maker]).contains(&reading.file);
+        let file =
+            if is_named { manifest.path(reading.file).to_owned() } else { name(reading.maker) };
+        found.entry(reading.job).or_default().push(file);
+    }
+    for &job in jobs.iter().filter(|&&job| manifest.statements[job].dyndep.is_some()) {
+        if manifest.has_read_dyndep(job) {
+            let makers =
+                manifest.discovered(job).inputs.iter().filter_map(|&it| manifest.producer(it));
+            found.entry(job).or_default().extend(makers.map(name));
+        } else {
+            found.remove(&job);
+        }
+    }
+    found
+}
+
+/// Counts this build against the jobs that it no longer has. A build inside another's folder, as
+/// CMake's `ExternalProject` makes, does not count: it may share the other's history.
+pub(super) fn age(history: &mut History, project: &Project, folder: &Folder<'_>) {
+    let path = std::fs::canonicalize(folder.path).unwrap_or_default();
+    if !path.ancestors().skip(1).any(|outer| outer.join("CMakeCache.txt").exists()) {
+        history.age(|name| project.manifest.maker_of(name).is_some());
+    }
+}
