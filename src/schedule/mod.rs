@@ -6,6 +6,7 @@
 
 pub(crate) mod chaining;
 mod choose;
+mod heap;
 mod list;
 mod order;
 mod priority;

@@ -7,43 +7,11 @@
 //! job that can never fit runs alone.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::heap::{Entry, Heap};
 use super::priority::Rank;
 use super::resources::{Demands, Need, Resource, Resources};
-
-/// A ready job. Equal ranks go by node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry {
-    rank: Rank,
-    node: u32,
-    /// A heap cannot remove from its middle. So removing a job gives it a new ticket, and an entry
-    /// with an old one is dropped when it comes to the top.
-    ticket: u32,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Heap(BinaryHeap<Reverse<Entry>>);
-
-impl Heap {
-    fn push(&mut self, entry: Entry) {
-        self.0.push(Reverse(entry));
-    }
-
-    fn best(&mut self, tickets: &[u32]) -> Option<Entry> {
-        while let Some(&Reverse(entry)) = self.0.peek() {
-            if tickets[entry.node as usize] == entry.ticket {
-                return Some(entry);
-            }
-            self.0.pop();
-        }
-        None
-    }
-
-    fn pop(&mut self, tickets: &[u32]) -> Option<Entry> {
-        self.best(tickets).inspect(|_| _ = self.0.pop())
-    }
-}
 
 /// A resource, and roughly how much of it some jobs need.
 type SizeClass = (Resource, u32);
