@@ -21,11 +21,9 @@ mod tests;
 use std::io::{self, BufRead, Read, Write};
 
 use build::Build;
-use reply::{Code, Refusal, Reply};
+use reply::{Code, Refusal, Reply, VERSION};
 use request::Request;
 
-/// The newest version of the protocol. Adding a request or a field does not raise it.
-const VERSION: u64 = 1;
 /// The longest request, its line feed not counted.
 const LINE_BYTES: usize = 64 << 20;
 

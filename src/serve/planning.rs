@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::graph::Incoming;
-use super::{Refusal, Reply, Request};
+use super::graph::JsonGraph;
+use super::reply::{Refusal, Reply};
+use super::request::{Request, Size};
 use crate::dispatch::{Dispatcher, Mode, brief_search};
 use crate::read::Reader;
 use crate::write::json::plan::PlanDocument;
-use crate::{Algorithm, Graph, Micros, Plan, Solver};
+use crate::{Algorithm, Graph, JobId, Micros, Plan, Solver};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -52,17 +53,18 @@ fn solve(
     mut request: Request<'_>,
     unlimited: fn(NonZeroUsize) -> Solver,
 ) -> Result<(Graph, Plan, Vec<String>), Refusal> {
-    let inline: Option<Incoming> = request.optional("graph")?;
+    let inline: Option<JsonGraph> = request.optional("graph")?;
     let input: Option<PathBuf> = request.optional("input")?;
     let cost_files: Vec<PathBuf> = request.optional("costs")?.unwrap_or_default();
     let targets: Vec<String> = request.optional("targets")?.unwrap_or_default();
+    let budget: Option<Size> = request.optional("memory")?;
     let solver = solver(&mut request, unlimited)?;
     request.end()?;
 
-    let (graph, warnings) = match (inline, input) {
+    let (mut graph, mut warnings) = match (inline, input) {
         (Some(inline), None) if cost_files.is_empty() && targets.is_empty() => {
             let graph = inline.build()?;
-            let warnings = estimate_warning(&graph).into_iter().collect();
+            let warnings = estimate_warnings(&graph);
             (graph, warnings)
         }
         (Some(_), None) => {
@@ -75,13 +77,27 @@ fn solve(
         }
         _ => return Err(Refusal::bad_request(r#"give either "graph" or "input""#)),
     };
+    if let Some(Size(budget)) = budget {
+        graph = graph.with_memory_budget(Some(budget));
+    }
     let plan = solver.solve(&graph);
+    let alone = graph.jobs().filter(|&job| graph.runs_alone(job, plan.schedule().workers()));
+    warnings.extend(
+        alone.map(|job| format!("job {:?} can never fit, and runs alone", graph.name(job))),
+    );
     Ok((graph, plan, warnings))
 }
 
-fn estimate_warning(graph: &Graph) -> Option<String> {
-    let count = graph.jobs().filter(|&job| graph.is_estimated(job)).count();
-    (count > 0).then(|| format!("estimated the cost of {count} of {} jobs", graph.job_count()))
+fn estimate_warnings(graph: &Graph) -> Vec<String> {
+    let warning = |figure: &str, is_estimated: fn(&Graph, JobId) -> bool| {
+        let count = graph.jobs().filter(|&job| is_estimated(graph, job)).count();
+        (count > 0)
+            .then(|| format!("estimated the {figure} of {count} of {} jobs", graph.job_count()))
+    };
+    warning("cost", Graph::is_estimated)
+        .into_iter()
+        .chain(warning("memory", Graph::is_memory_estimated))
+        .collect()
 }
 
 fn solver(

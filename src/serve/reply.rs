@@ -5,9 +5,11 @@ use std::fmt::{Display, Write};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use super::VERSION;
 use crate::write::is_unprintable;
 use crate::{GraphError, dispatch, read};
+
+/// The newest version of the protocol. Adding a request or a field does not raise it.
+pub(super) const VERSION: u64 = 1;
 
 /// What a host can match on. The message beside it is for people, and may change.
 #[derive(Clone, Copy, Debug, Serialize)]

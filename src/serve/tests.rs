@@ -38,6 +38,15 @@ bad_request | unknown field `dep` | {"op":"start","graph":{"jobs":[{"name":"a","
 bad_request | duplicate key "p" | {"op":"start","graph":{"pools":{"p":1,"p":2},"jobs":[]}}
 bad_request | no cost | {"op":"start","workers":1,"graph":{"jobs":[{"name":"a","barrier":true,"cost":1}]}}
 bad_request | too large | {"op":"add_job","name":"c","cost":1e300}
+bad_request | cannot be empty | {"op":"add_job","name":""}
+bad_request | cannot be empty | {"op":"start","workers":1,"graph":{"jobs":[{"name":""}]}}
+bad_request | needs a unit | {"op":"add_job","name":"c","memory":"512"}
+bad_request | negative | {"op":"finished","job":"a","memory":-1}
+bad_request | workers at most | {"op":"add_job","name":"c","workers":99999}
+bad_request | in both | {"op":"add_job","name":"c","pool":"p","uses":{"p":1}}
+bad_request | needs 2 places | {"op":"plan","workers":1,"graph":{"pools":{"p":1},"jobs":[{"name":"a","uses":{"p":2}}]}}
+wrong_state | not running | {"op":"retry","job":"a"}
+wrong_state | not running | {"op":"learn_dependencies","job":"b","deps":[]}
 bad_input | no-such.toml | {"op":"start","workers":1,"input":"no-such.toml"}
 unknown_job | unknown job "x" | {"op":"start","workers":1,"graph":{"jobs":[{"name":"a","deps":["x"]}]}}
 unknown_job | unknown job "x" | {"op":"finished","job":"x"}
@@ -117,4 +126,52 @@ fn now_may_count_from_1970() {
         r#"{"op":"measured"}"#,
     ];
     assert_eq!(replies(session.join("\n"))[3]["costs"], json!({"a": 7.5}));
+}
+
+#[test]
+fn a_graph_comes_back_whole_and_plans_the_same() {
+    let graph = json!({"memory": 1000, "pools": {"gpu": 4, "link": 1}, "jobs": [
+        {"name": "a", "cost": 9000, "kind": "cc", "memory": 600, "pool": "link"},
+        {"name": "b", "cost": 10, "kind": "stamp", "workers": 2, "uses": {"gpu": 2, "link": 1}},
+        {"name": "c", "cost": 10, "kind": "stamp"},
+        {"name": "d", "kind": "cc", "deps": ["b"]},
+    ]});
+    let start = json!({"op": "start", "workers": 4, "graph": graph});
+    let replies = replies(format!("{start}\n{{\"op\":\"graph\"}}"));
+    assert_eq!((&replies[0]["makespan"], &replies[1]["graph"]), (&json!(18020), &graph));
+}
+
+#[test]
+fn mixed_clocks_and_a_clock_that_runs_backwards_measure_nothing_and_say_so() {
+    for (start, end, cause) in [
+        ("", r#","now":1798005900"#, r#"had a "now""#),
+        (r#","now":0"#, "", r#"had a "now""#),
+        (r#","now":50"#, r#","now":49"#, "clock jumped"),
+    ] {
+        let next = format!(r#"{{"op":"next"{start}}}"#);
+        let finished = format!(r#"{{"op":"finished","job":"a"{end}}}"#);
+        let replies = replies([START, &next, &finished, r#"{"op":"measured"}"#].join("\n"));
+        assert!(replies[2]["warning"].as_str().unwrap().contains(cause), "{}", replies[2]);
+        assert_eq!((&replies[2]["ok"], &replies[3]["costs"]), (&json!(true), &json!({})));
+    }
+}
+
+#[test]
+fn a_job_that_ran_out_of_memory_is_retried_larger_and_teaches_the_next_build() {
+    let session = r#"{"op":"start","workers":2,"memory":"1KiB","graph":{"jobs":[{"name":"a","cost":9,"memory":500},{"name":"b","cost":5,"memory":500},{"name":"c","cost":1,"memory":2000,"deps":["a"]}]}}
+{"op":"next","now":0}
+{"op":"failed","job":"a","now":1}
+{"op":"retry","job":"a","memory":900}
+{"op":"next","now":1}
+{"op":"finished","job":"b","now":5,"memory":400}
+{"op":"learn_dependencies","job":"b","deps":["a"]}
+{"op":"next","now":5}
+{"op":"graph"}"#;
+    let replies = replies(session);
+    assert_eq!(replies[0]["warnings"], json!([r#"job "c" can never fit, and runs alone"#]));
+    let fields = [(1, "jobs"), (3, "unblocked"), (4, "jobs"), (6, "late"), (7, "jobs")];
+    let found = fields.map(|(at, field)| &replies[at][field]);
+    assert_eq!(json!(found), json!([["a", "b"], ["c"], [], ["a"], ["a"]]));
+    let b = json!({"name": "b", "cost": 5, "memory": 400, "deps": ["a"]});
+    assert_eq!(replies[8]["graph"]["jobs"][1], b);
 }

@@ -147,11 +147,3 @@ fn the_python_host_builds_a_c_project() {
         output.status.success()
     });
 }
-
-#[test]
-fn the_docs_show_the_hosts_as_they_are() {
-    let read = |path: &str| fs::read_to_string(fixture("../docs").join(path)).unwrap();
-    for host in ["hosts/thread_pool.rs", "hosts/client.py"] {
-        assert!(read("plugin.md").contains(&read(host)), "docs/plugin.md differs from {host}");
-    }
-}

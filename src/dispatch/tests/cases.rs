@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::thread;
 
-use crate::dispatch::{Dispatcher, Error, Mode, State};
+use crate::dispatch::{Dispatcher, Error, Mode, NewJob, State};
 use crate::graph::sample::{self, workers};
 use crate::{Graph, GraphBuilder, JobId, Micros, Priority, simulate};
 
@@ -34,6 +34,9 @@ fn misuse_is_named_and_changes_nothing() {
         (build.finished(c, NOW).err(), r#"job "j2" is not running: it waits for a dependency"#),
         (build.up_to_date(alien).err(), "this build has no job number 9"),
         (build.up_to_date(all).err(), r#""all" is a barrier, not a job"#),
+        (build.add_job("", None, None).err(), "a job's name cannot be empty"),
+        (build.retry(a).err(), r#"job "j0" has already finished"#),
+        (build.learn_dependencies(a, &[c]).err(), "dependency cycle: j0 -> j1 -> j2 -> j0"),
         (build.add_job("j1", None, None).err(), r#"duplicate job "j1""#),
         (build.add_job("new", None, Some("link")).err(), r#"unknown pool "link""#),
         (
@@ -80,6 +83,55 @@ fn an_empty_build_is_done_until_a_job_is_added() {
     assert_eq!((build.is_done(), build.remaining(NOW)), (false, Micros::from_millis(1)));
     assert_eq!(build.find("late"), Some(job));
     assert!(build.to_graph().unwrap().is_estimated(job));
+}
+
+#[test]
+fn a_discovered_job_is_estimated_as_the_next_graph_will_estimate_it() {
+    let mut build = Dispatcher::new(sample::graph(&[10, 10, 10, 9_000], &[]), workers(1));
+    let plain = build.add_job("plain", None, None).unwrap();
+    build.add(NewJob::new("first").kind("link").cost(Micros(700))).unwrap();
+    let link = build.add(NewJob::new("second").kind("link")).unwrap();
+    let next = build.to_graph().unwrap();
+    assert_eq!(
+        [plain, link].map(|job| (build.cost(job).0, next.cost(job).0)),
+        [(10, 10), (700, 700)]
+    );
+}
+
+#[test]
+fn a_job_goes_first_if_a_long_chain_is_known_to_follow_it() {
+    let mut build = Dispatcher::new(sample::graph(&[50], &[]), workers(1));
+    build.add(NewJob::new("head").cost(Micros(1)).followed_by(Micros(60))).unwrap();
+    assert_eq!(build.remaining(NOW), Micros(61));
+    assert_eq!(drain(&mut build), [1, 0]);
+}
+
+#[test]
+fn dependencies_learned_afterwards_reach_the_next_graph_and_tell_of_a_race() {
+    let mut build = Dispatcher::new(sample::graph(&[9, 8, 7, 6], &[]), workers(2));
+    let [early, beside, user, last] = [0, 1, 2, 3].map(JobId);
+    assert_eq!([build.next_job(NOW), build.next_job(NOW)], [Some(early), Some(beside)]);
+    build.finished(early, NOW).unwrap();
+    assert_eq!(build.next_job(NOW), Some(user));
+    build.finished(beside, NOW).unwrap();
+    build.finished(user, NOW).unwrap();
+
+    assert_eq!(build.learn_dependencies(user, &[early, beside, last]), Ok(vec![beside, last]));
+    assert!(build.add_dependencies(last, &[user], NOW).is_err());
+    assert_eq!((drain(&mut build), build.dependents(last)), (vec![3], vec![user]));
+    assert_eq!(build.to_graph().unwrap().dependencies(user), build.dependencies(user));
+}
+
+#[test]
+fn a_clock_that_jumps_spoils_no_cost() {
+    let second = |count: u64| Micros::from_millis(1_000 * count);
+    let mut build = Dispatcher::new(sample::graph(&[1; 4], &[]), workers(1));
+    // It is set back during the first job, and before the third. It leaps on during the last.
+    for (start, end) in [(90, 10), (100, 103), (20, 110), (110, 1_800_000_000)] {
+        let job = build.next_job(second(start)).unwrap();
+        build.finished(job, second(end)).unwrap();
+    }
+    assert_eq!(build.measured().collect::<Vec<_>>(), [(JobId(1), second(3))]);
 }
 
 /// Each link changes the tail of every one before it, and a decision follows each.

@@ -90,6 +90,21 @@ impl Run {
         }
     }
 
+    fn retry(&mut self) {
+        let failed = self.rng.choice(self.model.jobs_in(State::Failed));
+        let job = failed.unwrap_or_else(|| self.any_node());
+        let mut before = self.model.jobs_in(State::Blocked);
+        let result = self.build.retry(id(job));
+        assert_eq!(result.is_ok(), failed.is_some());
+        if let Ok(unblocked) = result {
+            let node = &mut self.model.nodes[job];
+            (node.known, node.spent) = (None, Micros::ZERO);
+            node.handed_out -= 1;
+            before.retain(|&job| self.model.state(job) != State::Blocked);
+            assert_eq!(unblocked, before.into_iter().map(id).collect::<Vec<_>>());
+        }
+    }
+
     fn skip(&mut self) {
         let job = self.any_node();
         let due = matches!(self.model.state(job), State::Waiting | State::Ready | State::Running);
@@ -116,7 +131,7 @@ impl Run {
         let ids: Vec<JobId> = added.iter().copied().map(id).collect();
         let result = self.build.add_dependencies(id(job), &ids, self.now);
 
-        let passed = self.model.is_passive(job) && self.model.outlook(job) == State::Ready;
+        let passed = self.model.is_passive(job) && self.model.allowed(job) == State::Ready;
         if passed || matches!(self.model.state(job), State::Finished | State::Failed) {
             return assert!(matches!(result, Err(Error::WrongState { .. })));
         }
@@ -131,7 +146,7 @@ impl Run {
         let before = self.model.jobs_in(State::Blocked);
         self.model.nodes[job].dependencies.extend(added);
         let suspended =
-            self.model.state(job) == State::Running && self.model.outlook(job) != State::Ready;
+            self.model.state(job) == State::Running && self.model.allowed(job) != State::Ready;
         if suspended {
             self.stop(job, None);
             self.model.nodes[job].suspended += 1;
@@ -164,6 +179,7 @@ impl Run {
         let (anyone, upset) = (self.any_node(), self.rng.u32(..100) < unrest);
         match (upset, self.rng.u32(..12), running) {
             (true, 0, Some(job)) => self.end(job, true),
+            (true, 1, _) if self.rng.bool() => self.retry(),
             (true, 1, _) => self.end(anyone, false),
             (true, 2 | 3, _) => self.skip(),
             (true, 4, _) => self.build.set_workers(workers(self.rng.usize(1..5))),

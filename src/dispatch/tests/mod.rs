@@ -1,4 +1,5 @@
 mod cases;
 mod chaos;
 mod model;
+mod resources;
 mod timing;

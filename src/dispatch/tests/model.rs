@@ -52,7 +52,7 @@ impl Model {
     }
 
     /// What the jobs before it allow: `Blocked`, `Waiting` or `Ready`.
-    pub fn outlook(&self, node: usize) -> State {
+    pub fn allowed(&self, node: usize) -> State {
         let ancestors = self.ancestors(node);
         let before = (0..self.nodes.len()).filter(|&at| ancestors[at] && !self.is_passive(at));
         let mut known = before.map(|at| self.nodes[at].known);
@@ -66,7 +66,7 @@ impl Model {
     }
 
     pub fn state(&self, node: usize) -> State {
-        self.nodes[node].known.unwrap_or_else(|| self.outlook(node))
+        self.nodes[node].known.unwrap_or_else(|| self.allowed(node))
     }
 
     pub fn jobs_in(&self, state: State) -> Vec<usize> {

@@ -29,7 +29,8 @@ fn strict_mode_reproduces_the_plan() {
     for seed in 0..500 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let count = rng.usize(..25);
-        let graph = sample::random(&mut rng, count);
+        let graph =
+            [sample::random, sample::random_with_resources][seed as usize % 2](&mut rng, count);
         let plan = Solver::new(workers(rng.usize(1..5))).max_iterations(2_000).solve(&graph);
         let (starts, makespan) = replay(&graph, plan.schedule(), Mode::Strict);
         let slots = plan.schedule().slots();
