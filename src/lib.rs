@@ -26,6 +26,8 @@
 //! | plan it, within limits, watching or cancelling the search | [`Solver`] |
 //! | check a schedule, or see what a stock order would take | [`verify`], [`simulate`] |
 //! | find what holds the build back | [`analyze::Analyzer`] |
+//! | see why one build is slower than another | [`compare::Comparer`] |
+//! | keep costs and peaks from build to build | [`history::History`] |
 //! | choose each next job while a build runs | [`dispatch::Dispatcher`] |
 //! | print a graph, a plan or an analysis | [`mod@write`] |
 //!
@@ -42,6 +44,7 @@ mod schedule;
 mod solve;
 
 pub mod analyze;
+pub mod compare;
 pub mod dispatch;
 pub mod history;
 pub mod read;

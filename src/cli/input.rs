@@ -21,6 +21,13 @@ pub struct InputArgs {
     #[arg(value_name = "INPUT", value_hint = ValueHint::AnyPath)]
     pub path: PathBuf,
 
+    #[command(flatten)]
+    reading: ReadArgs,
+}
+
+// How to read a build. A doc comment here would become the command's help.
+#[derive(Args, Debug)]
+pub struct ReadArgs {
     /// Read INPUT as this, whatever its name and content suggest
     #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = HEADING)]
     #[arg(value_parser = PossibleValuesParser::new(["toml", "dot", "ninja", "ninja-log", "cargo", "make", "go", "turborepo"])
@@ -58,16 +65,22 @@ pub struct InputArgs {
 }
 
 impl InputArgs {
-    /// Reads the build, and prints its notes and warnings.
     pub fn load(&self) -> Result<Build, Failure> {
+        self.reading.load(&self.path)
+    }
+}
+
+impl ReadArgs {
+    /// Reads the build, and prints its notes and warnings.
+    pub fn load(&self, path: &Path) -> Result<Build, Failure> {
         let reader = self.reader();
-        let build = if self.path == Path::new("-") {
+        let build = if path == Path::new("-") {
             if io::stdin().is_terminal() {
                 diagnostic::note("reading the graph from the terminal; end it with Ctrl-D");
             }
             reader.read_from("<stdin>", io::stdin().lock())
         } else {
-            reader.read(&self.path)
+            reader.read(path)
         };
         let build = build.inspect_err(diagnostic::bad_input).map_err(|_| Failure::Reported)?;
         build.notes.iter().for_each(diagnostic::note);

@@ -35,19 +35,31 @@ fn render(out: &mut dyn Write) -> io::Result<()> {
         page.render_description_section(&mut sections)?;
         page.render_synopsis_section(&mut sections)?;
         page.render_options_section(&mut sections)?;
-        if command.get_after_long_help().is_some() {
-            page.render_extra_section(&mut sections)?;
-        }
         // What would be sections of the command's own page are subsections of this one.
         for line in String::from_utf8_lossy(&sections).lines() {
             match line.strip_prefix(".SH ") {
                 Some("DESCRIPTION") => {}
-                Some("EXTRA") => writeln!(out, ".SS ENVIRONMENT")?,
                 Some(heading) => writeln!(out, ".SS {heading}")?,
                 None => writeln!(out, "{line}")?,
             }
         }
+        render_examples(out, command)?;
     }
-    page.render_extra_section(out)?;
+    writeln!(out, ".SH NOTES")?;
+    render_examples(out, &root)?;
     page.render_version_section(out)
+}
+
+/// The text after a command's flags. Its indented lines are commands, which must not be refilled.
+fn render_examples(out: &mut dyn Write, command: &clap::Command) -> io::Result<()> {
+    let text = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+    for paragraph in text.replace('\\', "\\e").replace('-', "\\-").split("\n\n") {
+        match paragraph.split_once(":\n") {
+            Some((heading, lines)) => {
+                writeln!(out, ".SS {}\n.nf\n{lines}\n.fi", heading.to_uppercase())?
+            }
+            None => writeln!(out, ".PP\n{paragraph}")?,
+        }
+    }
+    Ok(())
 }

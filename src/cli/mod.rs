@@ -1,10 +1,12 @@
 //! Arguments, diagnostics and progress; one file a command.
 
 mod analyze;
+mod compare;
 mod completions;
 mod convert;
 mod diagnostic;
 mod failure;
+mod help;
 mod input;
 mod make;
 mod man;
@@ -16,12 +18,13 @@ mod search;
 mod serve;
 mod verify;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use failure::{Failure, Outcome};
 
@@ -30,52 +33,58 @@ use failure::{Failure, Outcome};
 /// Reads a build graph with measured job costs, schedules it on a number of workers, and proves
 /// how far from the best possible that order can be.
 #[derive(Parser)]
-#[command(name = "buildspan", version, max_term_width = 100, after_long_help = EXIT_STATUS)]
+#[command(name = "buildspan", version, max_term_width = 100, after_help = help::MAIN)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
 }
 
-const EXIT_STATUS: &str = "Exit status: 0 on success, 1 when `verify` finds a fault, 2 on bad \
-    input or usage. `ninja` and `make` exit as their tool did.\n\n\
-    Set RUST_LOG=debug to see what it does.";
-
-const WRAPPER_SETTINGS: &str = "BUILDSPAN=off runs the plain tool. BUILDSPAN_COSTS=FILE acts as \
-    --costs. BUILDSPAN_NINJA and BUILDSPAN_MAKE name the real tool.";
-
 #[derive(Subcommand)]
 enum Command {
-    /// Order a build's jobs, with a proven bound on how short any order can be
-    Plan(plan::Args),
+    /// Run ninja, in a better order and within memory
+    #[command(disable_help_flag = true, after_help = help::NINJA)]
+    Ninja(ToolArgs),
+    /// Run GNU make, in a better order and within memory
+    #[command(disable_help_flag = true, after_help = help::MAKE)]
+    Make(ToolArgs),
     /// Show what holds a build back, and what would help
+    #[command(after_help = help::ANALYZE)]
     Analyze(analyze::Args),
+    /// Show why one build is slower or faster than another
+    #[command(after_help = help::COMPARE)]
+    Compare(compare::Args),
+    /// Order a build's jobs, with a proven bound on how short any order can be
+    #[command(after_help = help::PLAN)]
+    Plan(plan::Args),
     /// Check a saved plan against its build
+    #[command(after_help = help::VERIFY)]
     Verify(verify::Args),
     /// Write any input as a TOML manifest or as DOT that plans the same
+    #[command(after_help = help::CONVERT)]
     Convert(convert::Args),
-    /// Run ninja, with its jobs in a better order
-    #[command(disable_help_flag = true, after_long_help = WRAPPER_SETTINGS)]
-    Ninja(ToolArgs),
-    /// Run GNU make, with its jobs in a better order
-    #[command(disable_help_flag = true, after_long_help = WRAPPER_SETTINGS)]
-    Make(ToolArgs),
     /// Plan and dispatch jobs for another program, as JSON lines on stdin and stdout
     ///
-    /// Each line of up to 64 MiB is one request and gets one reply. Try:
-    /// {"op":"plan","workers":2,"graph":{"jobs":[{"name":"a","cost":5}]}}
+    /// Each line of up to 64 MiB is one request and gets one reply.
+    #[command(after_help = help::SERVE)]
     Serve,
     /// Print a shell's completion script
+    #[command(after_help = help::COMPLETIONS)]
     Completions(completions::Args),
     /// Print the man page
+    #[command(after_help = help::MAN)]
     Man(man::Args),
 }
 
 // For help, completions and the man page only: `raw_command` takes these before clap runs.
 #[derive(clap::Args)]
 struct ToolArgs {
-    /// Read and update this cost history, besides the one in the build folder
+    /// A cost history to read and update besides the build folder's, or a table or sheet to read
     #[arg(long, value_name = "FILE")]
     costs: Option<std::path::PathBuf>,
+    /// The memory that running jobs may hold together: a size such as 12GiB, a percentage, or off
+    /// [default: what is available when the build starts]
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<String>,
     /// The tool's own arguments
     #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
     arguments: Vec<OsString>,
@@ -90,11 +99,17 @@ pub fn run() -> ExitCode {
     }
     init_logging();
     if let Some((tool, skipped)) = raw_command(&arguments) {
-        return tool(arguments.split_off(skipped));
+        let own = arguments.split_off(skipped);
+        return match &arguments[..] {
+            // Through a link the help must be the tool's alone, since scripts search it.
+            [_, name] if own == ["--help"] || own == ["-h"] => explain_wrapper(name, tool, own),
+            _ => tool(own),
+        };
     }
     let outcome = match Cli::parse_from(arguments).command {
         Command::Plan(args) => plan::run(args, started),
         Command::Analyze(args) => analyze::run(args, started),
+        Command::Compare(args) => compare::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Ninja(_) | Command::Make(_) => {
             Err(Failure::new("`ninja` or `make` must be the first argument"))
@@ -106,6 +121,9 @@ pub fn run() -> ExitCode {
     };
     outcome.unwrap_or_else(Failure::report)
 }
+
+/// The exit status of a wrapper whose tool is missing, as of a shell.
+const NOT_FOUND: u8 = 127;
 
 type Tool = fn(Vec<OsString>) -> ExitCode;
 
@@ -119,6 +137,20 @@ fn raw_command(arguments: &[OsString]) -> Option<(Tool, usize)> {
         (_, Some("ninja")) => Some((ninja::run, 2)),
         (_, Some("make")) => Some((make::run, 2)),
         _ => None,
+    }
+}
+
+/// Prints the wrapper's help, and then the tool's own if the tool is installed.
+fn explain_wrapper(name: &OsStr, tool: Tool, arguments: Vec<OsString>) -> ExitCode {
+    let mut root = Cli::command();
+    root.build();
+    if let Some(wrapper) = root.find_subcommand_mut(name) {
+        // A closed pipe is no reason to fail.
+        _ = wrapper.print_help().and_then(|()| writeln!(std::io::stdout()));
+    }
+    match tool(arguments) {
+        code if code == ExitCode::from(NOT_FOUND) => ExitCode::SUCCESS,
+        code => code,
     }
 }
 

@@ -100,7 +100,7 @@ fn cancel_on_interrupt() -> Cancel {
     flag.into()
 }
 
-fn at_least_one(text: &str) -> Result<NonZeroUsize, &'static str> {
+pub fn at_least_one(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().map_err(|_| "expected a whole number, at least 1")
 }
 
@@ -114,7 +114,7 @@ fn time_with_unit(text: &str) -> Result<Duration, String> {
 }
 
 /// The sign is required, since `0.5` could be a percentage or a fraction.
-fn percentage(text: &str) -> Result<f64, &'static str> {
+pub fn percentage(text: &str) -> Result<f64, &'static str> {
     let number = text.strip_suffix('%').or((text == "0").then_some(text));
     match number.map(|number| number.trim().parse::<f64>()) {
         Some(Ok(percent)) if percent.is_finite() && percent >= 0.0 => Ok(percent / 100.0),

@@ -5,6 +5,7 @@
 //!
 //! A plan that was made for another graph is refused with [`std::io::ErrorKind::InvalidInput`].
 
+mod comparison;
 mod escape;
 mod graph;
 mod html;
@@ -19,6 +20,7 @@ mod trace;
 mod verdict;
 mod words;
 
+pub use comparison::{comparison_json, comparison_markdown, comparison_text};
 pub use escape::Escaped;
 pub(crate) use escape::is_unprintable;
 pub use graph::{build_dot, build_toml, graph_dot, graph_toml};

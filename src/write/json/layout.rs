@@ -10,7 +10,7 @@ use crate::write::escape::{is_printable_ascii, is_unprintable};
 /// Containers nested deeper than this stay on one line.
 const BROKEN_LEVELS: usize = 2;
 
-pub(super) fn write(out: impl Write, value: &impl Serialize) -> io::Result<()> {
+pub(in crate::write) fn write(out: impl Write, value: &impl Serialize) -> io::Result<()> {
     Layout::default().write(out, value)
 }
 

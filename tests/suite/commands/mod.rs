@@ -1,6 +1,8 @@
 //! `plan`, `analyze` and `verify` as a user runs them, and what all commands share.
 
 mod analyze;
+mod compare;
+mod help;
 mod memory;
 mod output;
 mod plan;
