@@ -10,7 +10,8 @@ has() { command -v "$1" >/dev/null; }
 
 missing_packages() {
     local pair
-    for pair in automake:automake cmake:cmake dot:graphviz g++:g++ git:git make:make \
+    for pair in automake:automake ccache:ccache cmake:cmake distccd:distcc \
+        dot:graphviz g++:g++ git:git make:make \
         ninja:ninja-build shellcheck:shellcheck; do
         has "${pair%:*}" || echo "${pair#*:}"
     done

@@ -4,7 +4,7 @@
 //! `list` drives that queue through a whole build, `simulate` does so for a graph, and `choose`
 //! compares orders under noise. `stock` has the order of each plain tool. `verify` checks the result and shares none of this.
 
-pub(crate) mod chaining;
+mod chaining;
 mod choose;
 mod heap;
 mod list;
@@ -17,6 +17,8 @@ mod slots;
 mod stock;
 mod verify;
 
+#[cfg(all(feature = "cli", unix))]
+pub(crate) use chaining::{chain, may_overdraw};
 pub(crate) use choose::{CANDIDATES, mean_makespan, steadiest, varied_costs};
 pub(crate) use list::{Instance, ListScheduler};
 pub use priority::Priority;

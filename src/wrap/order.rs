@@ -41,6 +41,39 @@ pub(super) struct Order {
     pub(super) forecast: Forecast,
 }
 
+/// How much thought a build is worth.
+pub(super) struct Allowance {
+    time: Duration,
+    steps: u64,
+    /// The steps, counted in passes over the graph.
+    passes: u64,
+}
+
+impl Allowance {
+    /// For a build that takes about `length`.
+    pub(super) fn new(graph: &Graph, length: Micros) -> Self {
+        let time = Duration::from(length).mul_f64(BUDGET_SHARE).min(LONGEST_BUDGET);
+        let steps = (time.as_secs_f64() * STEPS_PER_SECOND) as u64;
+        let passes = steps / (graph.node_count() + graph.dependency_count() / 8 + 1) as u64;
+        Self { time, steps, passes }
+    }
+
+    /// The solver's plan, where there is time for one.
+    pub(super) fn search(&self, graph: &Graph, workers: NonZeroUsize) -> Option<Plan> {
+        let has_choices = graph.job_count() > workers.get() || graph.memory_budget().is_some();
+        (self.passes >= FEWEST_PASSES && has_choices).then(|| {
+            let solver = Solver::new(workers).threads(NonZeroUsize::MIN).gap(0.001);
+            solver.max_iterations(self.steps).time_limit(self.time).solve(graph)
+        })
+    }
+
+    /// How many noisy runs each order gets. Besides those that `steadiest` compares, there are its
+    /// choice, two variants for pools, and the tool's own.
+    pub(super) fn trials(&self) -> usize {
+        (self.passes as usize / (CANDIDATES + 4)).min(MOST_TRIALS)
+    }
+}
+
 /// Picks an order in about 1% of the time that the build will take. The jobs in `first`, and what
 /// they need, go ahead of all others, even if that makes the whole build longer.
 pub(super) fn choose(
@@ -57,20 +90,12 @@ pub(super) fn choose(
         (length, first.iter().map(|job| starts[job.index()]).max().unwrap_or_default())
     };
     let (stock, stock_delay) = exact(&mut simulator, &tool.ranks);
-    let budget = Duration::from(stock).mul_f64(BUDGET_SHARE).min(LONGEST_BUDGET);
-    let steps = (budget.as_secs_f64() * STEPS_PER_SECOND) as u64;
-    let passes = steps / (graph.node_count() + graph.dependency_count() / 8 + 1) as u64;
-
-    let plan = (passes >= FEWEST_PASSES && graph.job_count() > workers.get()).then(|| {
-        let solver = Solver::new(workers).threads(NonZeroUsize::MIN).gap(0.001);
-        solver.max_iterations(steps).time_limit(budget).solve(graph)
-    });
-    // Besides those that `steadiest` compares: its choice, two variants for pools, and the tool's.
-    let trials = (passes as usize / (CANDIDATES + 4)).min(MOST_TRIALS);
+    let allowance = Allowance::new(graph, stock);
+    let (plan, trials) = (allowance.search(graph, workers), allowance.trials());
     let best = steadiest(&mut simulator, workers, plan.as_ref().map(Plan::schedule), trials);
     let candidates =
         with_pool_variants(graph, places(graph, &best.ranks)).into_iter().map(|ranks| {
-            let ranks = promote(graph, &ranks, first.iter().map(|&job| (job, FIRST_OF_ALL)));
+            let ranks = with_first(graph, &ranks, first);
             let followed = (tool.follow)(ranks.clone());
             (mean_makespan(&mut simulator, workers, &followed, trials), ranks, followed)
         });
@@ -95,6 +120,11 @@ fn places(graph: &Graph, ranks: &[Rank]) -> Vec<Rank> {
     let mut places = vec![0; nodes.len()];
     (1..).zip(nodes).for_each(|(place, node)| places[node.index()] = place);
     places
+}
+
+/// Each node's place in this order, once the jobs in `first` and all that they need have gone ahead.
+pub(super) fn with_first(graph: &Graph, ranks: &[Rank], first: &[JobId]) -> Vec<Rank> {
+    promote(graph, &places(graph, ranks), first.iter().map(|&job| (job, FIRST_OF_ALL)))
 }
 
 /// Moves each of these jobs, with all that it needs, up to the place given with it.

@@ -3,11 +3,10 @@
 //! There are two kinds of evidence. One of the job's processes died of `SIGKILL`, which may lie
 //! below a compiler driver that then exits with 1. Or the kernel's count of such kills went up.
 
-use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 
 use super::budget::Budget;
-use super::process::Ending;
+use super::process::{Ending, is_sigkill};
 use super::sampler::Usage;
 use super::system::System;
 
@@ -59,14 +58,10 @@ impl Kills {
     }
 }
 
-/// A shell reports a child's signal as 128 more than its number.
-fn is_sigkill(status: ExitStatus) -> bool {
-    status.signal() == Some(libc::SIGKILL) || status.code() == Some(128 + libc::SIGKILL)
-}
-
 #[cfg(test)]
 mod tests {
     use std::fs;
+    use std::os::unix::process::ExitStatusExt;
 
     use super::super::system::tests::machine;
     use super::*;

@@ -3,6 +3,8 @@
 use std::fs::{self, File};
 use std::io::Read;
 use std::os::fd::OwnedFd;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 
 use super::system::{field, kibibytes};
 use crate::Bytes;
@@ -82,6 +84,11 @@ pub(super) enum Ending {
     Killed,
 }
 
+/// A shell reports a child's signal as 128 more than its number.
+pub(super) fn is_sigkill(status: ExitStatus) -> bool {
+    status.signal() == Some(libc::SIGKILL) || status.code() == Some(128 + libc::SIGKILL)
+}
+
 /// A hold on a process, through which Linux 6.15 and later tell how it ended.
 pub(super) struct Handle(Option<OwnedFd>);
 
@@ -113,9 +120,7 @@ impl Handle {
         };
         if outcome != 0 || info.mask & wanted == 0 {
             Ending::Unknown
-        } else if libc::WIFSIGNALED(info.exit_code)
-            && libc::WTERMSIG(info.exit_code) == libc::SIGKILL
-        {
+        } else if is_sigkill(ExitStatus::from_raw(info.exit_code)) {
             Ending::Killed
         } else {
             Ending::NotKilled

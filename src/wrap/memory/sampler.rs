@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use rustix::time::{ClockId, clock_gettime};
@@ -31,6 +31,8 @@ pub(in crate::wrap) struct Usage {
     pub(in crate::wrap) arguments: Vec<String>,
     /// The most that its processes held together.
     pub(in crate::wrap) peak: Bytes,
+    /// The time from when it was found to its last sample.
+    pub(in crate::wrap) seen_for: Duration,
     /// Whether distcc or the like took part, so that the peak may be far below a local run's.
     pub(super) is_delegated: bool,
     pub(super) ending: Ending,
@@ -172,6 +174,7 @@ fn is_launched(child: &[String], launcher: &[String]) -> bool {
 /// The processes of one running job.
 struct Tree {
     usage: Usage,
+    found: Instant,
     /// Those that the last sample found.
     processes: FxHashMap<u32, Handle>,
 }
@@ -179,7 +182,7 @@ struct Tree {
 impl Tree {
     fn new(pid: u32, arguments: Vec<String>) -> Self {
         let usage = Usage { pid, arguments, ending: Ending::NotKilled, ..Usage::default() };
-        Self { usage, processes: FxHashMap::default() }
+        Self { usage, found: Instant::now(), processes: FxHashMap::default() }
     }
 
     /// What the job holds now, or `None` once it has ended. The processes in `apart` are measured
@@ -207,6 +210,7 @@ impl Tree {
         }
         // One process may have been larger between two samples, but hardly several at once.
         self.usage.peak = self.usage.peak.max(resident + released);
+        self.usage.seen_for = self.found.elapsed();
         for (pid, handle) in earlier {
             match handle.ending() {
                 // Its parent has yet to collect it.

@@ -3,16 +3,19 @@
 use std::num::NonZeroUsize;
 
 use super::ladder;
+use super::limit::Limit;
 use super::project::Project;
 use super::release::Release;
 use super::remembered::{Remembered, safe_to_wait_for};
 use super::side::Steering;
 use super::work::{Costs, Work, stock_ranks};
 use crate::history::History;
+use crate::read::ninja::Edge;
 use crate::schedule::Rank;
+use crate::wrap::memory::Restraint;
 use crate::wrap::order::{self, Tool};
 use crate::wrap::report::Forecast;
-use crate::{GraphError, JobId, Micros};
+use crate::{Bytes, Graph, GraphError, JobId, Micros};
 
 /// About what each statement of the manifest adds to a steered build, by being written out and
 /// loaded again.
@@ -30,6 +33,10 @@ pub(super) struct Choice {
     pub(super) forecast: Option<Forecast>,
     /// Why a better order cannot be used, if there is one.
     pub(super) obstacle: Option<String>,
+    /// Whether the steering holds jobs back for the sake of memory.
+    pub(super) is_restrained: bool,
+    /// Dyndep files that must be built before it can. If there are any, nothing else is decided.
+    pub(super) dyndeps_first: Vec<String>,
 }
 
 impl Choice {
@@ -38,6 +45,7 @@ impl Choice {
         history: &History,
         workers: NonZeroUsize,
         release: &Release,
+        limit: Option<&Limit>,
     ) -> Result<Self, GraphError> {
         let (work, costs) = (Work::new(project), Costs::new(project, history)?);
         let mut choice = Self {
@@ -47,9 +55,14 @@ impl Choice {
             steering: None,
             forecast: None,
             obstacle: None,
+            is_restrained: false,
+            dyndeps_first: Vec::new(),
         };
-        if costs.any_known && !project.due.lacks_an_input && release.priority().is_some() {
-            choice.order(project, history, release)?;
+        let memory =
+            limit.and_then(|limit| Some((limit, limit.bookings(project, &choice.work, history)?)));
+        let knows_any = costs.any_known || memory.is_some();
+        if knows_any && !project.due.lacks_an_input && release.priority().is_some() {
+            choice.order(project, history, release, memory)?;
         }
         if costs.estimated * 2 > project.due_count() {
             choice.forecast = None;
@@ -62,22 +75,33 @@ impl Choice {
         project: &Project,
         history: &History,
         release: &Release,
+        memory: Option<(&Limit, Vec<Bytes>)>,
     ) -> Result<(), GraphError> {
         let (work, manifest) = (&self.work, &project.manifest);
         let firm = work.edges(project);
         let Remembered { edges, waits } = Remembered::new(project, work, &firm, history, release);
         let graph = work.graph(project, &self.costs, firm.iter().chain(&edges))?;
-        let seen = work.as_ninja_sees_it(project, release)?;
         let has_failed =
             |&job: &JobId| project.runs(work.statement(job)) && history.has_failed(graph.name(job));
         let urgent: Vec<JobId> = graph.jobs().filter(has_failed).collect();
 
+        let priority = release.priority().unwrap_or(crate::Priority::Manifest);
+
+        if let Some((limit, bookings)) = memory
+            && let Some(graph) = limit.apply(&graph, &bookings)?
+            && let Some(restraint) = Restraint::new(&graph, self.workers, priority, &urgent)?
+        {
+            self.restrain(project, limit, &graph, &restraint, waits);
+            return Ok(());
+        }
+
+        let seen = work.as_ninja_sees_it(project, release)?;
         let follow = |ranks: Vec<Rank>| match release.weighs_logged_times() {
             true => ladder::as_followed(&seen, &ranks),
             false => ranks,
         };
         let tool = Tool {
-            priority: release.priority().unwrap_or(crate::Priority::Manifest),
+            priority,
             ranks: stock_ranks(&seen, release),
             follow: &follow,
             steering_cost: Micros(STEERING_COST.0 * manifest.statements.len() as u64),
@@ -110,5 +134,25 @@ impl Choice {
             None => Forecast { predicted: order.forecast.stock, ..order.forecast },
         });
         Ok(())
+    }
+
+    /// Steers whatever that costs in time, since ninja's own order could run out of memory.
+    fn restrain(
+        &mut self,
+        project: &Project,
+        limit: &Limit,
+        graph: &Graph,
+        restraint: &Restraint,
+        mut waits: Vec<Edge>,
+    ) {
+        let statement = |&job: &JobId| self.work.statement(job);
+        log::debug!("{} edges hold the build to {}", restraint.waits.len(), limit.budget.size);
+        waits.extend(restraint.waits.iter().map(|(job, other)| (statement(job), statement(other))));
+        self.steering =
+            Some(Steering { order: restraint.jobs.iter().map(statement).collect(), waits });
+        self.forecast =
+            Some(Forecast { predicted: restraint.predicted, stock: restraint.predicted });
+        self.dyndeps_first = limit.dyndeps_to_build(project, &self.work, graph);
+        self.is_restrained = true;
     }
 }

@@ -4,10 +4,13 @@
 //! simulated again with the logged times: a job that started there and has no line is one that failed.
 
 use std::path::Path;
+use std::process::ExitStatus;
 use std::time::SystemTime;
 
 use super::choice::Choice;
 use super::folder::Folder;
+use super::limit::Limit;
+use super::measure::Usages;
 use super::project::Project;
 use super::release::Release;
 use super::work::stock_ranks;
@@ -26,7 +29,9 @@ const HEADER_EXTENSIONS: [&str; 11] =
 #[derive(Default)]
 pub(super) struct Failure {
     pub(super) failed: Vec<usize>,
-    /// What ninja, told to keep going, would have built if it had been given no waits.
+    /// The jobs that were killed for lack of memory. They are not among those that failed.
+    pub(super) killed: Vec<usize>,
+    /// What ninja, told to keep going, would have built but for our waits and for kills.
     pub(super) held_back: Vec<usize>,
     /// `(job, generator)`, where the job failed on its first build ever, and our order started it
     /// ahead of a generator that ninja's own order puts first.
@@ -42,6 +47,8 @@ pub(super) struct Run<'a> {
     pub(super) began: SystemTime,
     /// By statement, the line that this run logged.
     pub(super) logged: &'a [Option<Entry>],
+    pub(super) usages: Option<&'a Usages>,
+    pub(super) status: ExitStatus,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,7 +63,11 @@ enum Progress {
 
 impl Run<'_> {
     /// `tolerated` is the number of failures after which ninja starts no more jobs.
-    pub(super) fn failure(&self, tolerated: usize) -> Result<Failure, GraphError> {
+    pub(super) fn failure(
+        &self,
+        tolerated: usize,
+        limit: Option<&mut Limit>,
+    ) -> Result<Failure, GraphError> {
         let (project, choice, work) = (self.project, self.choice, &self.choice.work);
         if project.due.lacks_an_input {
             return Ok(Failure::default());
@@ -88,11 +99,15 @@ impl Run<'_> {
             failed: failed.iter().map(|&job| work.statement(job)).collect(),
             ..Failure::default()
         };
-        if failed.len() < tolerated && waits.count() > 0 {
-            failure.held_back =
-                self.held_back(&work.graph(project, &choice.costs, &edges)?, &progress);
+        let ran_all = failed.len() < tolerated;
+        if let Some(limit) = limit {
+            self.set_kills_apart(&mut failure, limit, ran_all);
         }
-        if choice.steering.is_some() {
+        if ran_all && waits.count() > 0 || !failure.killed.is_empty() {
+            let unrestrained = work.graph(project, &choice.costs, &edges)?;
+            failure.held_back = self.held_back(&unrestrained, &progress, &failure.failed);
+        }
+        if choice.steering.is_some() && failure.killed.is_empty() {
             let stock_starts = self.starts(&graph, graph.costs(), &stock);
             let generators = graph.jobs().filter(|&job| {
                 project.runs(work.statement(job))
@@ -113,6 +128,39 @@ impl Run<'_> {
             }
         }
         Ok(failure)
+    }
+
+    /// `ran_all` says that ninja started every job that it could.
+    fn set_kills_apart(&self, failure: &mut Failure, limit: &mut Limit, ran_all: bool) {
+        let none = Usages::default();
+        let usages = self.usages.unwrap_or(&none);
+        let seen = usages.keys().copied().filter(|&job| self.logged[job].is_none());
+        let unseen = failure.failed.iter().copied().filter(|job| !usages.contains_key(job));
+        let mut unsuccessful: Vec<usize> = seen.chain(unseen).collect();
+        failure.killed = limit.victims(unsuccessful.clone(), usages, self.status);
+        if !failure.killed.is_empty() {
+            // A job that only the simulation says has started must not end the build.
+            let surely_ran = |job: &usize| ran_all || usages.contains_key(job);
+            unsuccessful.retain(|job| surely_ran(job) && !failure.killed.contains(job));
+            failure.failed = unsuccessful;
+        }
+    }
+
+    /// Removes what a killed job has written, as ninja does when it is interrupted. Ninja could
+    /// take such a file for whole.
+    pub(super) fn remove_outputs_of(&self, job: usize) {
+        let manifest = &self.project.manifest;
+        let outputs = manifest.outputs(&manifest.statements[job]);
+        for &output in outputs.iter().chain(&manifest.discovered(job).outputs) {
+            if self.has_written(manifest.path(output)) {
+                let _ = std::fs::remove_file(self.folder.path.join(manifest.path(output)));
+            }
+        }
+    }
+
+    fn has_written(&self, file: &str) -> bool {
+        let began = self.began.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        self.folder.mtime(file) >= Some(began.as_nanos() as i64 - CLOCK_TICK_NANOS)
     }
 
     fn starts(&self, graph: &Graph, costs: &[Micros], ranks: &[Rank]) -> Vec<Micros> {
@@ -153,23 +201,22 @@ impl Run<'_> {
 
     fn kept_its_outputs(&self, index: usize) -> bool {
         let manifest = &self.project.manifest;
-        let began = self.began.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-        let began = began.as_nanos() as i64 - CLOCK_TICK_NANOS;
         let mut outputs = manifest.outputs(&manifest.statements[index]).iter();
         (self.project.terms[index].restat || manifest.discovered(index).restat)
-            && outputs.all(|&output| self.folder.mtime(manifest.path(output)) < Some(began))
+            && outputs.all(|&output| !self.has_written(manifest.path(output)))
     }
 
-    /// The last of the blocked jobs that no failed job holds up in `graph`, which has no waits.
-    fn held_back(&self, graph: &Graph, progress: &[Progress]) -> Vec<usize> {
+    /// The last of the unfinished jobs that no failed job holds up in `graph`, which has no waits.
+    fn held_back(&self, graph: &Graph, progress: &[Progress], failed: &[usize]) -> Vec<usize> {
         let work = &self.choice.work;
         let mut doomed = vec![false; graph.node_count()];
+        failed.iter().filter_map(|&job| work.node(job)).for_each(|job| doomed[job.index()] = true);
         for &node in graph.topological_order() {
-            doomed[node.index()] = progress[node.index()] == Progress::Ready
-                || graph.dependencies(node).iter().any(|dependency| doomed[dependency.index()]);
+            doomed[node.index()] |=
+                graph.dependencies(node).iter().any(|dependency| doomed[dependency.index()]);
         }
         let is_held = |node: &JobId| {
-            progress[node.index()] == Progress::Blocked
+            matches!(progress[node.index()], Progress::Ready | Progress::Blocked)
                 && !doomed[node.index()]
                 && self.project.declared[work.statement(*node)]
         };

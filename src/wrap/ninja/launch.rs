@@ -10,6 +10,7 @@ use super::arguments::Arguments;
 use super::release::Release;
 use super::side::Side;
 use crate::wrap::invocation::Invocation;
+use crate::wrap::memory::Sampler;
 use crate::wrap::process::{self, Exit};
 use crate::wrap::report::say;
 
@@ -20,13 +21,15 @@ pub(super) struct Launcher<'a> {
     /// Set once ninja would not look at the manifest's own commands again. It must then be given
     /// this in place of the manifest.
     pub(super) settled: Option<Side>,
+    /// The targets to return to, while others are built first.
+    postponed: Option<Vec<String>>,
     /// Set once ninja has run: from then on a signal no longer ends this process by itself.
     signals: Option<Signals>,
 }
 
 impl<'a> Launcher<'a> {
     pub(super) fn new(call: &'a Invocation, arguments: Arguments) -> Self {
-        Self { call, arguments, settled: None, signals: None }
+        Self { call, arguments, settled: None, postponed: None, signals: None }
     }
 
     pub(super) fn release(&self) -> Release {
@@ -53,9 +56,20 @@ impl<'a> Launcher<'a> {
         command
     }
 
+    /// Asks for these targets only, until [`resume`](Self::resume).
+    pub(super) fn build_first(&mut self, targets: Vec<String>) {
+        let asked = std::mem::replace(&mut self.arguments.targets, targets);
+        self.postponed.get_or_insert(asked);
+    }
+
+    /// Returns to the targets that were put off, and tells if there were any.
+    pub(super) fn resume(&mut self) -> bool {
+        self.postponed.take().map(|targets| self.arguments.targets = targets).is_some()
+    }
+
     /// The build in ninja's own order.
     pub(super) fn unsteered(&self) -> Command {
-        if self.signals.is_none() {
+        if self.signals.is_none() && self.postponed.is_none() {
             let mut command = self.call.command();
             command.args(&self.call.arguments);
             return command;
@@ -66,16 +80,28 @@ impl<'a> Launcher<'a> {
 
     /// `Err` is the wrapper's exit code, where ninja could not start or a signal came first.
     pub(super) fn run(&mut self, command: Command) -> Result<Exit, ExitCode> {
+        self.run_sampled(command, None)
+    }
+
+    /// As [`run`](Self::run), with each job measured.
+    pub(super) fn run_sampled(
+        &mut self,
+        command: Command,
+        sampler: Option<&Sampler>,
+    ) -> Result<Exit, ExitCode> {
         if let Some(signal) = self.signals.as_mut().and_then(|signals| signals.pending().next()) {
             return Err(process::end_like(ExitStatusExt::from_raw(signal)));
         }
-        let exit = process::run(command).map_err(|error| self.call.cannot_run(&error))?;
+        let watch = |ninja| _ = sampler.inspect(|sampler| sampler.watch_children(ninja));
+        let exit =
+            process::run_while(command, watch).map_err(|error| self.call.cannot_run(&error))?;
         self.signals = Some(process::listen(&[]).map_err(|error| self.call.cannot_run(&error))?);
         Ok(exit)
     }
 
     /// Leaves the rest of the build to ninja.
     pub(super) fn plain(&mut self) -> ExitCode {
+        self.resume();
         if self.signals.is_none() {
             return self.call.plain();
         }

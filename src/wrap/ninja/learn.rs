@@ -1,4 +1,4 @@
-//! From a build folder into the history: times, failures and discovered dependencies.
+//! From a build folder into the history: times, peaks, failures and discovered dependencies.
 
 use std::path::Path;
 
@@ -6,9 +6,11 @@ use rustc_hash::FxHashMap;
 
 use super::failure::has_unnamed_outputs;
 use super::folder::{Folder, Mtime};
+use super::measure::Usages;
 use super::project::Project;
 use crate::history::{FILE_NAME, History, STATE_FOLDER};
 use crate::read::ninja::{Edge, Entry};
+use crate::wrap::memory;
 
 /// When the folder's history was last saved.
 pub(super) fn last_saved(folder: &Folder<'_>) -> Mtime {
@@ -41,6 +43,10 @@ pub(super) struct Lessons<'a> {
     /// False where the run was suspended on the way.
     pub(super) are_times_true: bool,
     pub(super) failed: &'a [usize],
+    /// `None` where memory was not measured.
+    pub(super) usages: Option<&'a Usages>,
+    /// The jobs that were killed for lack of memory.
+    pub(super) killed: &'a [usize],
     /// The names of what each job was found to depend on.
     pub(super) discovered: FxHashMap<usize, Vec<String>>,
     /// Jobs that failed ahead of a generator, and were tried again after it.
@@ -59,6 +65,7 @@ impl Lessons<'_> {
             }
         }
         self.failed.iter().for_each(|&job| history.set_failed(name(job), true));
+        self.teach_memory(history, project);
 
         for (&job, found) in &self.discovered {
             let known = manifest.recall(job, history.discovered(name(job)));
@@ -77,6 +84,19 @@ impl Lessons<'_> {
                 let names = known.chain([name(generator)]).map(str::to_owned).collect();
                 history.set_discovered(name(job), names);
             }
+        }
+    }
+
+    fn teach_memory(&self, history: &mut History, project: &Project) {
+        if let Some(usages) = self.usages {
+            for (job, entry) in self.logged.iter().enumerate() {
+                let time = entry.map(|entry| entry.cost());
+                memory::record(history, project.name(job), usages.get(&job), time);
+            }
+        }
+        for job in self.killed {
+            let size = self.usages.and_then(|usages| usages.get(job)).map(|usage| usage.peak);
+            history.record_kill(project.name(*job), size.unwrap_or_default());
         }
     }
 }

@@ -12,6 +12,8 @@ mod folder;
 mod ladder;
 mod launch;
 mod learn;
+mod limit;
+mod measure;
 mod outline;
 mod project;
 mod regenerate;
@@ -32,12 +34,21 @@ use self::folder::Folder;
 use self::launch::Launcher;
 use self::session::Session;
 use super::invocation::Invocation;
+use super::memory::Budget;
+use super::report::say;
 
-/// Runs ninja with these arguments, and `--costs FILE`, in a better order than its own.
+/// Runs ninja with these arguments, `--costs FILE` and `--memory SIZE`, in a better order than its own.
 pub fn run(arguments: Vec<OsString>) -> ExitCode {
     let mut call = match Invocation::new("ninja", arguments) {
         Ok(call) => call,
         Err(code) => return code,
+    };
+    let budget = match Budget::new(call.memory.as_deref()) {
+        Ok(budget) => budget,
+        Err(mistake) => {
+            say(mistake);
+            return ExitCode::from(2);
+        }
     };
     call.report.is_quiet |= arguments::asks_for_quiet(&call.arguments);
     let options_first = env::var_os("POSIXLY_CORRECT").is_some();
@@ -49,7 +60,7 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
     let path = arguments.folder().to_owned();
     match Folder::open(&path) {
         Ok(folder) if folder.mtime(&arguments.manifest).is_some() => {
-            Session::new(Launcher::new(&call, arguments), folder).run()
+            Session::new(Launcher::new(&call, arguments), folder, budget).run()
         }
         _ => call.plain(),
     }

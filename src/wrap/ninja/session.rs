@@ -1,7 +1,8 @@
 //! One call of the wrapper: survey the folder, choose an order, run ninja, and learn from the run.
 //!
-//! Most calls run ninja once. It runs again after it has regenerated the manifest, and after a
-//! failure that the wrapper's own order may have caused or made worse.
+//! Most calls run ninja once. It runs again after it has regenerated the manifest, after a failure
+//! that the wrapper's own order may have caused or made worse, and after a kill for lack of memory.
+//! Where memory is short, dyndep files are built in runs of their own.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::process::ExitCode;
@@ -14,12 +15,14 @@ use super::failure::{Failure, Run};
 use super::folder::{Folder, Mtime};
 use super::launch::Launcher;
 use super::learn::{self, Lessons};
+use super::limit::Limit;
 use super::outline::Source;
 use super::project::Project;
 use super::release::Release;
 use super::side::{Side, Steering};
-use super::{flat, ladder, regenerate};
+use super::{flat, ladder, measure, regenerate};
 use crate::read::ninja::{Edge, Entry};
+use crate::wrap::memory::{Budget, Sampler};
 use crate::wrap::process::Exit;
 use crate::wrap::report::{Report, say};
 use crate::wrap::store::Store;
@@ -44,10 +47,12 @@ pub(super) struct Session<'a> {
     failed_run: Option<Exit>,
     /// As in [`Failure`], once those jobs have been given their one further try.
     overtaken: Vec<Edge>,
+    /// `None` without a memory budget.
+    limit: Option<Limit>,
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn new(ninja: Launcher<'a>, folder: Folder<'a>) -> Self {
+    pub(super) fn new(ninja: Launcher<'a>, folder: Folder<'a>, budget: Option<Budget>) -> Self {
         Self {
             store: Store::new(folder.path, ninja.call.costs.as_deref()),
             release: ninja.release(),
@@ -58,6 +63,7 @@ impl<'a> Session<'a> {
             runs: 0,
             failed_run: None,
             overtaken: Vec::new(),
+            limit: budget.map(Limit::new),
         }
     }
 
@@ -86,9 +92,20 @@ impl<'a> Session<'a> {
         if is_outdated && self.regenerate(&project)? {
             return Continue(());
         }
+        if project.due_count() == 0 && self.ninja.resume() {
+            return Continue(());
+        }
         let choice = self.choose(&mut project)?;
         if choice.steering.is_some() && !is_outdated && self.regenerate(&project)? {
             return Continue(());
+        }
+        if let Some(limit) = &mut self.limit {
+            limit.has_shaped |= choice.is_restrained;
+            if !choice.dyndeps_first.is_empty() {
+                limit.note_dyndeps(&choice.dyndeps_first);
+                self.ninja.build_first(choice.dyndeps_first);
+                return Continue(());
+            }
         }
         self.build(&mut project, &choice)
     }
@@ -167,10 +184,14 @@ impl<'a> Session<'a> {
         };
         let inherited = || self.release.default_workers(&env::var("MAKEFLAGS").unwrap_or_default());
         let workers = self.ninja.arguments.workers.unwrap_or_else(inherited);
-        let choice = match Choice::new(project, &history, workers, &self.release) {
-            Ok(choice) => choice,
-            Err(error) => return Break(self.ninja.fall_back(error)),
-        };
+        let choice =
+            match Choice::new(project, &history, workers, &self.release, self.limit.as_ref()) {
+                Ok(choice) => choice,
+                Err(error) => return Break(self.ninja.fall_back(error)),
+            };
+        if let Some(limit) = &mut self.limit {
+            limit.warn_if_blind(&history);
+        }
         let report = &self.ninja.call.report;
         if self.release.priority().is_none() {
             let version = &self.release.version;
@@ -196,11 +217,19 @@ impl<'a> Session<'a> {
             None => self.ninja.unsteered(),
         };
         let began = SystemTime::now();
-        let mut exit = self.ninja.run(command).map_or_else(Break, Continue)?;
+        let sampler = Sampler::start();
+        let mut exit =
+            self.ninja.run_sampled(command, sampler.as_ref()).map_or_else(Break, Continue)?;
+        let measured = sampler.map(Sampler::finish);
         exit.interrupted |= exit.status.code() == Some(self.release.code_of_interruption());
         drop(side);
 
         let logged = project.refresh(&self.folder);
+        if let (Some(limit), Some(measured)) = (&mut self.limit, &measured) {
+            limit.peak = limit.peak.max(Some(measured.peak));
+        }
+        let usages =
+            measured.map(|seen| measure::identify(seen.jobs, project, &logged, &self.release));
         let run = Run {
             project,
             folder: &self.folder,
@@ -208,23 +237,34 @@ impl<'a> Session<'a> {
             choice,
             began,
             logged: &logged,
+            usages: usages.as_ref(),
+            status: exit.status,
         };
+        let tolerated = self.ninja.arguments.tolerated_failures;
         let failure = match exit.status.success() || exit.interrupted {
             true => Failure::default(),
-            false => run.failure(self.ninja.arguments.tolerated_failures).unwrap_or_default(),
+            false => run.failure(tolerated, self.limit.as_mut()).unwrap_or_default(),
         };
+        failure.killed.iter().for_each(|&job| run.remove_outputs_of(job));
         let overtaken = self.overtaken.clone();
         let lessons = Lessons {
             logged: &logged,
             are_times_true: !exit.suspended,
             failed: &failure.failed,
+            usages: usages.as_ref(),
+            killed: &failure.killed,
             overtaken: &overtaken,
             ..Lessons::default()
         };
         self.save(project, lessons);
         self.runs += 1;
 
+        let keeps_going =
+            !exit.interrupted && failure.killed.is_empty() && failure.failed.len() < tolerated;
         if self.prepare_further_run(project, exit, failure, &logged)? {
+            return Continue(());
+        }
+        if keeps_going && self.ninja.resume() {
             return Continue(());
         }
         self.close(choice, self.failed_run.filter(|_| !exit.interrupted).unwrap_or(exit), &logged);
@@ -302,7 +342,13 @@ impl<'a> Session<'a> {
     ) -> Step<bool> {
         let name = |statement| project.name(statement);
         let overtaken = failure.overtaken.first().filter(|_| self.overtaken.is_empty());
-        if overtaken.is_none() && failure.held_back.is_empty() {
+        let killed: Vec<&str> = failure.killed.iter().map(|&job| name(job)).collect();
+        let may_go_on = failure.failed.len() < self.ninja.arguments.tolerated_failures;
+        let runs_again = match self.limit.as_mut().filter(|_| !killed.is_empty()) {
+            Some(limit) => limit.retry(&killed, may_go_on),
+            None => overtaken.is_some() || !failure.held_back.is_empty(),
+        };
+        if !runs_again {
             return Continue(false);
         }
         let settled = self.ninja.settled.take().map_or_else(|| self.including(), Continue)?;
@@ -330,7 +376,7 @@ impl<'a> Session<'a> {
                     return Break(exit.code());
                 }
             }
-        } else {
+        } else if !failure.failed.is_empty() {
             self.failed_run = Some(exit);
             let targets = failure.held_back.iter().map(|&job| name(job).to_owned()).collect();
             self.ninja.arguments.go_on_with(targets, failure.failed.len());
@@ -345,14 +391,17 @@ impl<'a> Session<'a> {
         let steered = choice.steering.is_some() || self.runs > 1;
         // A release that weighs logged times mostly does as well alone, and that needs no comment.
         let is_quiet = self.ninja.call.report.is_quiet || self.release.weighs_logged_times();
-        let report = Report { is_quiet, ..self.ninja.call.report };
+        let memory = self.limit.as_ref().and_then(Limit::outcome);
+        let report = Report { is_quiet, memory, ..self.ninja.call.report };
         let work = |ran: bool| -> u64 {
             let costs = choice.costs.iter().zip(logged).filter(|(_, entry)| entry.is_some() == ran);
             costs.map(|(cost, _)| *cost).sum::<Micros>().0
         };
         let misses_the_build =
             self.runs > 1 || work(false) * SKIPPED_PARTS > work(false) + work(true);
-        if misses_the_build && exit.status.success() {
+        if misses_the_build && exit.status.success() && memory.is_some() {
+            report.close(exit, steered, None);
+        } else if misses_the_build && exit.status.success() {
             report.note(format_args!("took {}", report.took()));
         } else {
             report.close(exit, steered, choice.forecast);

@@ -2,10 +2,12 @@
 #![cfg(unix)]
 
 mod discovered;
+mod distcc;
 mod drop_in;
 mod failure;
 mod generators;
 mod manners;
+mod memory;
 mod order;
 
 use std::fs::{self, File};

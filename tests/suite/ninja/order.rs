@@ -87,7 +87,8 @@ fn each_run_is_sampled_once_whoever_ran_it() {
     lab.touch("in");
     let samples = || -> Vec<usize> {
         let history = lab.read(HISTORY);
-        history.lines().filter(|line| line.starts_with('"')).map(|l| l.split(',').count()).collect()
+        let samples = history.lines().take_while(|&line| line != "[peaks]");
+        samples.filter(|line| line.starts_with('"')).map(|l| l.split(',').count()).collect()
     };
     assert!(lab.wrapped("").stderr.contains("job costs measured"));
     assert_eq!(samples(), [1, 1]);
