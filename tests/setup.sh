@@ -21,14 +21,22 @@ missing_packages() {
 }
 
 install_packages() {
-    local packages apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+    local answer packages apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
     mapfile -t packages < <(missing_packages)
     ((${#packages[@]})) || return 0
     if ! has apt-get; then
         echo "Install these, or what your system calls them, and run again: ${packages[*]}" >&2
         return 1
     fi
-    echo "Installing ${packages[*]}" >&2
+    cat >&2 <<TEXT
+The tests need these system packages, which will now be installed with apt-get:
+    ${packages[*]}
+To run only the tests that need nothing but Rust: cargo test --no-default-features
+TEXT
+    if [[ -t 0 && -z ${CI:-} ]]; then
+        read -rp 'Install them? [Y/n] ' answer
+        [[ $answer != [nN]* ]] || return 1
+    fi
     ((EUID == 0)) || apt=(sudo "${apt[@]}")
     "${apt[@]}" update
     # Slim images tell dpkg to drop /usr/share/doc, which is where Graphviz keeps its samples.
