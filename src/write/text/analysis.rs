@@ -93,10 +93,11 @@ fn orders(screen: &mut Screen, analysis: &Analysis) {
     }
 
     let mark = if graph.jobs().any(|job| graph.is_memory_estimated(job)) { "~" } else { "" };
-    screen.table(rows.iter().map(|(rank, time, peak, label)| {
+    let heading = plan_peak.map(|_| Row::new(MINOR_ORDER_RANK, ["time", "peak"], "run"));
+    screen.table(heading.into_iter().chain(rows.iter().map(|(rank, time, peak, label)| {
         let peak = plan_peak.map(|_| peak.map_or(String::new(), |peak| format!("{mark}{peak}")));
         Row::new(*rank, [time.clone()].into_iter().chain(peak), label)
-    }));
+    })));
 }
 
 fn plan_quality(analysis: &Analysis) -> String {
