@@ -80,15 +80,15 @@ impl Tracer<'_, '_> {
         makespan
     }
 
-    /// Doubles the workers until they reach `target`, then bisects to within 1% of their number.
-    fn fewest_for(&mut self, target: Micros) -> usize {
+    /// Doubles the workers until they reach `target`, then bisects to one part in `tolerance`.
+    fn fewest_for(&mut self, target: Micros, tolerance: usize) -> usize {
         let needed = self.runner.graph.total_work().0.div_ceil(target.0.max(1)) as usize;
         let mut enough = needed.next_power_of_two();
         while self.add(enough) > target {
             enough *= 2;
         }
         let mut too_few = (enough / 2).max(needed.saturating_sub(1));
-        while enough - too_few > (enough / 100).max(1) {
+        while enough - too_few > (enough / tolerance).max(1) {
             let middle = too_few.midpoint(enough);
             if self.add(middle) > target {
                 too_few = middle;
@@ -118,7 +118,7 @@ pub(super) fn trace(
     let mut tracer = Tracer { runner, plan, limits, ranks, has_wide_jobs, makespans };
     let shortest = tracer.simulate(usize::MAX);
     let target = as_good_as(shortest);
-    let enough = tracer.fewest_for(target);
+    let enough = tracer.fewest_for(target, sizes.worker_tolerance);
     // One point past the bend shows that the curve is flat there.
     let last = enough.next_power_of_two().ilog2() + 1;
     for power in 0..=last {

@@ -57,9 +57,22 @@ struct Trial {
     makespan: Option<Micros>,
 }
 
+/// Two greedy runs differ by chance too, so a saving below one part in this many of the makespan
+/// is not simulated. The fall in the lower bound stands for it.
+const RESOLUTION: u64 = 1_000;
+
+impl Trial {
+    /// The most that the bounds let it save.
+    fn room(&self, plan: &Plan) -> Micros {
+        plan.makespan().saturating_sub(self.floor)
+    }
+}
+
 /// The changes worth simulating.
 pub(super) struct Fixes<'a> {
     plan: &'a Plan,
+    /// The floor of the unchanged build.
+    floor: Micros,
     /// Each job free, and halved.
     jobs: Vec<(JobId, [Trial; 2])>,
     dependencies: Vec<(JobId, JobId, Trial)>,
@@ -107,8 +120,7 @@ impl<'a> Fixes<'a> {
         // one worker's share where all are busy.
         let promise = |job: JobId| {
             let (free, weighted) = (cut(job, graph.cost(job)), weighted[job.index()]);
-            let room = plan.makespan().saturating_sub(free.floor);
-            (room.min(weighted.max(free.unlimited)), weighted, Reverse(job))
+            (free.room(plan).min(weighted.max(free.unlimited)), weighted, Reverse(job))
         };
         let costly = |job: &JobId| graph.cost(*job) > Micros::ZERO;
         let promising = leading(graph.jobs().filter(costly).map(promise), sizes.jobs);
@@ -130,11 +142,11 @@ impl<'a> Fixes<'a> {
         let link_trial = |(unlimited, next): (Micros, usize)| {
             let (job, dependency) = (paths.chain[next], paths.chain[next - 1]);
             let change = Change::Drop { job, dependency };
-            let least_time = energies.least_time_less(job, Micros::ZERO);
-            (job, dependency, trial(change, unlimited, least_time, Micros::MAX))
+            (job, dependency, trial(change, unlimited, energies.least_time(), Micros::MAX))
         };
         Self {
             plan,
+            floor: paths.length.max(energies.least_time()),
             jobs: jobs.into_iter().map(job_trials).collect(),
             dependencies: links.into_iter().map(link_trial).collect(),
         }
@@ -142,10 +154,11 @@ impl<'a> Fixes<'a> {
 
     /// A simulation for each change that the bounds leave room for.
     pub fn tasks(&mut self) -> impl Iterator<Item = Task<'_>> {
-        let (workers, makespan) = (self.plan.schedule().workers(), self.plan.makespan());
+        let (plan, workers) = (self.plan, self.plan.schedule().workers());
+        let too_small = Micros(plan.makespan().0 / RESOLUTION);
         let jobs = self.jobs.iter_mut().flat_map(|(_, trials)| trials);
         let trials = jobs.chain(self.dependencies.iter_mut().map(|(.., trial)| trial));
-        trials.filter(move |trial| trial.floor < makespan).map(move |trial| -> Task {
+        trials.filter(move |trial| trial.room(plan) > too_small).map(move |trial| -> Task {
             Box::new(move |runner| trial.makespan = Some(runner.run_changed(workers, trial.change)))
         })
     }
@@ -154,9 +167,10 @@ impl<'a> Fixes<'a> {
     /// what greedy dispatch loses against the plan cancels out.
     pub fn finish(self, baseline: Micros, is_certain: bool) -> (Vec<JobFix>, Vec<DependencyFix>) {
         let saving = |trial: &Trial| {
-            let room = self.plan.makespan().saturating_sub(trial.floor);
+            let room = trial.room(self.plan);
             let (on_workers, is_exact) = match trial.makespan {
-                None => (Micros::ZERO, true),
+                None if room == Micros::ZERO => (Micros::ZERO, true),
+                None => ((self.floor - trial.floor).min(room), false),
                 Some(makespan) if makespan == trial.floor && self.plan.is_optimal() => (room, true),
                 Some(makespan) => {
                     (baseline.saturating_sub(makespan).min(room).min(trial.at_most), false)

@@ -164,6 +164,12 @@ impl<'g> Energies<'g> {
         }
     }
 
+    /// No schedule is shorter than this.
+    pub fn least_time(&self) -> Micros {
+        let others = [self.memory, self.pool.map(|(_, energy)| energy)].into_iter().flatten();
+        others.map(Energy::least_time).fold(self.workers.least_time(), Micros::max)
+    }
+
     /// No schedule is shorter than this, even if `job` is shorter `by` some time.
     pub fn least_time_less(&self, job: JobId, by: Micros) -> Micros {
         let graph = self.graph;

@@ -19,10 +19,15 @@ pub(super) struct SampleSizes {
     pub noisy_runs: usize,
     /// Whether the curves get every power of two, and points between them.
     pub fine_curves: bool,
+    /// The number of workers that is enough is found to one part in this many.
+    pub worker_tolerance: usize,
 }
 
 /// Steps that pass too quickly for anyone to notice, however quick the plan was.
 const FREE_STEPS: u64 = 200_000;
+/// Above this many steps a run, the graph outgrows the processor's caches and each step costs about
+/// twice as much, so half as many runs are made.
+const HUGE_STEPS: u64 = 50_000;
 /// Below this many steps a run, starting a thread costs more than it gains.
 const PARALLEL_STEPS: u64 = 500;
 
@@ -34,15 +39,19 @@ fn steps(graph: &Graph) -> u64 {
 impl SampleSizes {
     pub fn new(graph: &Graph, plan: &Plan) -> Self {
         let runs = FREE_STEPS.max(plan.iterations() / 2) / steps(graph);
+        let is_huge = steps(graph) > HUGE_STEPS;
         // A part of the runs that can be afforded, but never too few to learn from or more than
         // anyone would read.
-        let share = |part: u64, least: u64, most: u64| (runs / part).clamp(least, most) as usize;
+        let share = |part: u64, least: u64, most: u64| {
+            (runs / part).clamp(if is_huge { least.div_ceil(2) } else { least }, most) as usize
+        };
         Self {
             jobs: share(6, 8, 25),
             dependencies: share(16, 3, 10),
             memory_jobs: share(12, 4, 12),
             noisy_runs: share(3, 8, 100),
             fine_curves: runs >= 100,
+            worker_tolerance: if is_huge { 10 } else { 100 },
         }
     }
 }

@@ -385,3 +385,11 @@ fn idle_stretches_are_long_and_name_the_job_that_filled_them() {
     };
     assert_eq!((run.peak_workers, run.idle_stretches), (4, vec![idle]));
 }
+
+#[test]
+fn a_saving_too_small_to_simulate_is_the_fall_in_the_bound() {
+    let graph = sample::graph(&[10; 2_000], &[]);
+    let plan = plan(&graph, workers(2));
+    let JobFix { free, .. } = Analyzer::new().analyze(&graph, &plan).job_fixes[0];
+    assert_eq!((free.on_workers, free.is_exact), (Micros(5), false));
+}

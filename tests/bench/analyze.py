@@ -3,18 +3,22 @@
 
   analyze.py BINARY cost BUILD WORKERS...    its time beside that of `plan`, whole process
   analyze.py BINARY scale JOBS...            the same on generated builds, with 512 workers
+  analyze.py BINARY folder JOBS...           the same on generated ninja folders, with 16 and 512 workers
   analyze.py BINARY savings WORKERS...       simulated savings beside planning each changed build anew
   analyze.py BINARY page JOBS WORKERS...     the page in headless Chromium, on a generated build
   analyze.py BINARY picture FILE.png         the README's picture
 """
 
 import json
+import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from generate import BUILD_SEED, build_graph
 
 TESTS = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(TESTS / "browser"))
@@ -80,9 +84,23 @@ def generated(folder, jobs):
     return build
 
 
-def written_page(binary, folder, build, workers):
+def generated_ninja_folder(folder, jobs):
+    """A manifest, and the log of a build in manifest order on 64 workers."""
+    graph = build_graph(random.Random(BUILD_SEED), jobs)
+    _, starts = graph.list_schedule(64, list(range(jobs)))
+    statements, lines = ["rule cc\n  command = cc $in -o $out\n"], ["# ninja log v5\n"]
+    for job, name in enumerate(graph.names):
+        statements.append(f"build {name}: cc src/{job}.c {' '.join(graph.names[dep] for dep in graph.deps[job])}\n")
+    for job in sorted(range(jobs), key=lambda job: starts[job] + graph.costs[job]):
+        lines.append(f"{starts[job]}\t{starts[job] + graph.costs[job]}\t0\t{graph.names[job]}\t{job:x}\n")
+    (folder / "build.ninja").write_text("".join(statements))
+    (folder / ".ninja_log").write_text("".join(lines))
+    return folder
+
+
+def written_page(binary, folder, build, workers, *flags):
     page = folder / "page.html"
-    subprocess.run([binary, "analyze", build, f"-j{workers}", "--format", "html", "-o", page], check=True)
+    subprocess.run([binary, "analyze", build, f"-j{workers}", *flags, "--format", "html", "-o", page], check=True)
     return page
 
 
@@ -107,6 +125,11 @@ def main(arguments, folder):
         case [binary, "scale", *sizes]:
             for jobs in sizes:
                 compare(binary, generated(folder, jobs), 512, f"{jobs} jobs")
+        case [binary, "folder", *sizes]:
+            for jobs in sizes:
+                build = generated_ninja_folder(folder, int(jobs))
+                for workers in [16, 512]:
+                    compare(binary, build, workers, f"{jobs} jobs, {workers} workers")
         case [binary, "savings", *counts]:
             check_savings(binary, folder, counts)
         case [binary, "page", jobs, *counts]:
@@ -115,10 +138,10 @@ def main(arguments, folder):
                 for workers in counts:
                     measure_page(tab, written_page(binary, folder, build, workers), f"{workers} workers")
         case [binary, "picture", file]:
-            build = TESTS.parent / "fixtures/builds/cmake-capnproto.toml"
+            build = TESTS.parent / "fixtures/memory/cmake-capnproto-debug.toml"
             with open_tab() as tab:
                 tab.call("Emulation.setScrollbarsHidden", hidden=True)
-                tab.load(written_page(binary, folder, build, 16), width=1440, height=906)
+                tab.load(written_page(binary, folder, build, 8, "--memory", "1.5GiB"), width=1440, height=906)
                 tab.screenshot(file)
         case _:
             sys.exit(__doc__)
