@@ -1,7 +1,7 @@
 // Draws the two charts under the lanes: busy workers, and memory in use.
 
 const LOAD_HEIGHT = hasMemory ? 58 : 74;
-const MEMORY_HEIGHT = 128;
+const MEMORY_HEIGHT = 140;
 /** Room above a chart for the figure at its top. */
 const CHART_TOP = 12;
 
@@ -86,7 +86,7 @@ function paintStockMemory(pen, y) {
   const stock = runNamed(stockRun.name);
   pen.beginPath();
   for (const { x, peak } of columnsOf(stock, stock.memory)) if (timeOf(x - 1) <= stock.makespan) pen.lineTo(x, y(peak));
-  Object.assign(pen, { strokeStyle: colours.muted, lineWidth: 1 });
+  Object.assign(pen, { strokeStyle: colours.warning, lineWidth: 1.5, lineJoin: "round" });
   pen.stroke();
 }
 

@@ -17,6 +17,12 @@ function fill(node, attributes, children) {
 const element = (tag, attributes = {}, ...children) =>
   fill(document.createElement(tag), attributes, children);
 
+/** Sentences, with buildspan's commands set as code, and no line break between a figure and its unit. */
+function prose(text) {
+  const parts = text.replace(/(\d[mh]?) (?=\d|m?s\b|[KMGT]iB)/g, "$1\u00a0").split(/`(buildspan [^`]*)`/);
+  return parts.map((part, at) => (at % 2 ? element("code", {}, part) : part));
+}
+
 const meter = (fraction) => element("span", { class: "meter", style: `width:${100 * (fraction || 0)}%` });
 
 const twoDigits = (number) => String(number).padStart(2, "0");

@@ -12,6 +12,7 @@ const budget = summary.memory?.budget ?? null;
 const hasPlan = summary.plan !== null;
 /** With a doubt about the input, a figure holds for the graph as read, and none is called exact. */
 const isCertain = summary.doubts.length === 0;
+const isBoundByMemory = summary.verdict.bound_by === "memory";
 const dependents = names.map(() => []);
 data.dependencies.forEach((list, job) => list.forEach((other) => dependents[other].push(job)));
 

@@ -174,7 +174,7 @@ function paintLanes() {
     drawLinks(pen, [...before.map((job) => [job, selected]), ...after.map((job) => [selected, job])], colours.ink);
     [...before, ...after].forEach((job) => mark(job, 1));
     mark(selected, 2);
-  } else if (!state.matches && run.chain.length <= MOST_LINKS) {
+  } else if (!state.matches && !isBoundByMemory && run.chain.length <= MOST_LINKS) {
     drawLinks(pen, run.chain.slice(1).map((job, at) => [run.chain[at], job]), colours.critical);
   }
   if (hovered >= 0) mark(hovered, 1);

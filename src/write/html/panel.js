@@ -142,7 +142,7 @@ const markedMemory = (job) => (estimatedMemory.has(job) ? "≈ " : "") + formatS
 const restingPanel = (() => {
   const ranked = (title, values, format) => ({ title, parts: () => rankedPanel(title, values, format) });
   if (!hasPlan) return ranked("Slowest jobs", costs, (job) => formatTime(costs[job]));
-  if (summary.verdict.bound_by === "memory") return ranked("Largest jobs", data.memories, markedMemory);
+  if (isBoundByMemory) return ranked("Largest jobs", data.memories, markedMemory);
   return { title: "Critical path", parts: chainPanel };
 })();
 

@@ -14,6 +14,8 @@ function runNote(run) {
   return `simulated, ${change} ${run.makespan > plan.makespan ? "longer" : "shorter"}`;
 }
 
+const markedPeak = (bytes) => (estimatedMemory.size ? "≈ " : "") + formatSize(bytes);
+
 function showOrders() {
   const bound = { label: "Lower bound", makespan: summary.plan.lower_bound, note: isCertain ? "proven" : "of the graph as read" };
   const rows = [bound, ...data.runs.map((run) => ({ ...run, note: runNote(run) }))];
@@ -25,7 +27,7 @@ function showOrders() {
       element("th", { scope: "row" }, label),
       element("td", { class: "number" }, formatTime(makespan)),
       element("td", { class: "wide" }, meter(makespan / longest)),
-      hasMemory && element("td", { class: "number peak", title: "Peak memory" }, name && formatSize(peak)),
+      hasMemory && element("td", { class: "number peak", title: "Peak memory" }, name && markedPeak(peak)),
       element("td", {}, note),
     );
   byId("orders").append(...rows.map(row));
@@ -39,7 +41,7 @@ function workFact() {
 function memoryFact() {
   const { plan_peak: peak, estimated_count: estimates } = summary.memory;
   const notes = [budget === null ? "no budget" : `budget ${formatSize(budget)}`, estimates && `${formatNumber(estimates)} estimated`];
-  return ["Peak memory", (estimates ? "≈ " : "") + formatSize(peak), notes.filter(Boolean).join(", ")];
+  return ["Peak memory", markedPeak(peak), notes.filter(Boolean).join(", ")];
 }
 
 function planFacts() {
@@ -52,7 +54,7 @@ function planFacts() {
     ["Workers", formatNumber(summary.workers), `${formatShare(held / summary.workers, plan.makespan)} busy in the plan`],
     ["Enough workers", `≈ ${formatNumber(summary.enough_workers)}`, "more save under 1%"],
     ...(summary.memory ? [memoryFact()] : []),
-    [`If costs vary ±${100 * noise.variation}%`, `≈ ${formatTime(noise.mean)}`, `${formatTime(noise.shortest)} to ${formatTime(noise.longest)}, ${noise.runs} runs`],
+    [`If costs vary ±${100 * noise.variation}%`, `≈ ${formatTime(noise.mean)}`, `${formatTime(noise.shortest)} to ${formatTime(noise.longest)}`],
   ];
 }
 
@@ -85,7 +87,7 @@ function showLegend() {
     hasPlan && entry(swatch("critical"), "critical path"),
     ...kinds,
     estimatedMemory.size > 0 && entry(swatch("estimated-memory"), "estimated memory"),
-    hasMemory && stockRun && entry(element("span", { class: "swatch stroke" }), `${stockRun.label}: memory`),
+    hasMemory && stockRun && entry(element("span", { class: "swatch stroke", style: "--fill:var(--warning)" }), `${stockRun.label}: memory`),
   ];
   fill(byId("legend"), {}, entries);
 }
@@ -94,7 +96,7 @@ function showSummary() {
   document.title = `${title} · buildspan`;
   byId("title").textContent = title;
   byId("verdict").textContent = data.sentences[0];
-  byId("grounds").textContent = data.sentences.slice(1).join(" ");
+  byId("grounds").append(...prose(data.sentences.slice(1).join(" ")));
   byId("doubts").hidden = data.cautions.length === 0;
   byId("doubts").append(...data.cautions.map((sentence) => element("li", {}, sentence)));
   if (hasPlan) showOrders();

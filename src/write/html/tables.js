@@ -99,7 +99,7 @@ function showLateStarts() {
     withGauge(timeColumn("Too late by", (row) => row.late_by, { isExact: () => false }), rows),
   ];
   byId("late").hidden = false;
-  byId("late-note").textContent = data.notes.late;
+  byId("late-note").append(...prose(data.notes.late));
   sortableTable("late-starts", rows, columns, 4, "");
 }
 
@@ -118,13 +118,13 @@ function showUndeclared() {
 function showIdleStretches() {
   const rows = withJobs(summary.idle_stretches, data.idle_jobs);
   const columns = [
+    { title: "Longest job in it", isText: true, key: (row) => names[row.job] ?? "", cell: (row) => (row.job === null ? "none" : jobLink(row.job)) },
     timeColumn("From", (row) => row.start),
     withGauge(timeColumn("For", (row) => row.end - row.start), rows),
     { title: "Jobs running", key: (row) => row.running, cell: (row) => row.running.toFixed(1) },
-    { title: "Longest job in it", isText: true, key: (row) => names[row.job] ?? "", cell: (row) => (row.job === null ? "none" : jobLink(row.job)) },
   ];
   byId("idle").hidden = false;
-  sortableTable("idle-stretches", rows, columns, 1, "");
+  sortableTable("idle-stretches", rows, columns, 2, "");
 }
 
 function showWeighted() {

@@ -2,7 +2,7 @@
 
 const timeline = byId("timeline");
 const scroller = byId("scroller");
-const FITTED_HEIGHT = hasMemory ? 300 : 400;
+const FITTED_HEIGHT = hasMemory ? 260 : 400;
 const TALL_ROW = 20;
 const ZOOM_STEP = 1.6;
 /** The least stretch of time shown. */

@@ -99,12 +99,12 @@ impl Screen {
 
     pub fn paragraph(&mut self, rank: Rank, text: &str) {
         let mut line = String::new();
-        for word in text.split(' ') {
+        for word in unbreakable_words(text) {
             if !line.is_empty() && line.width() + 1 + word.width() > self.columns {
                 self.line(rank, std::mem::take(&mut line));
             }
             line += if line.is_empty() { "" } else { " " };
-            line += word;
+            line += &word;
         }
         self.line(rank, line);
     }
@@ -138,4 +138,19 @@ impl Screen {
         let mut kept = self.lines.iter().filter(|line| line.0 < first_dropped);
         kept.try_for_each(|line| writeln!(out, "{}", line.1))
     }
+}
+
+/// The words of a text, where a number and the unit or noun after it count as one.
+fn unbreakable_words(text: &str) -> Vec<String> {
+    let mut words: Vec<String> = Vec::new();
+    let mut follows_number = false;
+    for word in text.split(' ') {
+        match words.last_mut() {
+            Some(last) if follows_number => *last += &format!(" {word}"),
+            _ => words.push(word.to_owned()),
+        }
+        follows_number = word.starts_with(|first: char| first.is_ascii_digit())
+            && word.ends_with(|last: char| last.is_ascii_digit() || last == 'm' || last == 'h');
+    }
+    words
 }
