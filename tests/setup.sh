@@ -4,6 +4,7 @@
 
 NINJAS=(1.10.2 1.11.1 1.13.2)
 PYTHON_TOOLS=(meson==1.12.1 mypy==2.5.0 ruff==0.17.8)
+TURBO=2.11.14
 GRAPHVIZ_SAMPLES=/usr/share/doc/graphviz/examples/graphs
 
 has() { command -v "$1" >/dev/null; }
@@ -11,8 +12,8 @@ has() { command -v "$1" >/dev/null; }
 missing_packages() {
     local pair
     for pair in automake:automake ccache:ccache cmake:cmake distccd:distcc \
-        dot:graphviz g++:g++ git:git make:make \
-        ninja:ninja-build shellcheck:shellcheck; do
+        dot:graphviz g++:g++ git:git go:golang-go make:make \
+        ninja:ninja-build npm:npm shellcheck:shellcheck; do
         has "${pair%:*}" || echo "${pair#*:}"
     done
     has chromium || has chromium-browser || echo chromium
@@ -54,6 +55,12 @@ install_python_tools() {
     echo "$wanted" >"$stamp"
 }
 
+install_turbo() {
+    [[ -x .tools/turbo-$TURBO/node_modules/.bin/turbo ]] && return
+    echo "Installing turbo $TURBO" >&2
+    npm install --silent --no-audit --no-fund --prefix ".tools/turbo-$TURBO" "turbo@$TURBO"
+}
+
 # from_conda_forge NAME VERSION FOLDER
 from_conda_forge() {
     has micromamba &&
@@ -84,8 +91,9 @@ install_program() {
 has cargo || PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
 install_packages
 install_python_tools
+install_turbo
 for version in "${NINJAS[@]}"; do
     install_program ninja "$version"
 done
 install_program make 4.4.1 || echo "make 4.4 needs micromamba. The tests will use only the system's make." >&2
-export PATH=$PWD/.tools/venv/bin:$PATH
+export PATH=$PWD/.tools/venv/bin:$PWD/.tools/turbo-$TURBO/node_modules/.bin:$PATH

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::role::{Role, split_file_name};
 use crate::Micros;
-use crate::read::{Build, Error, Reader};
+use crate::read::{Build, Doubt, Error, Reader, Tool};
 
 fn page(summary: &str, units: &[Value]) -> String {
     format!("<table>{summary}</table>\n<script>\nconst UNIT_DATA = {:#};\n", json!(units))
@@ -172,4 +172,17 @@ fn fresh_twins_keep_the_costs_of_the_build_that_made_them() {
     let graph = Reader::new().read(target.path()).unwrap().graph;
     let twin = graph.dependencies(graph.find("a-1.0.0/lib").unwrap())[0];
     assert_eq!(graph.cost(twin), Micros::from_millis(3_000));
+}
+
+#[test]
+fn the_job_count_is_the_default_and_rounding_never_exceeds_it() {
+    let summary = "<td>Max concurrency:</td><td>1 (jobs=1 ncpu=8)</td>";
+    let units = [unit(0, "a", "", [0.01, 1.01], &[]), unit(1, "b", "", [1.01, 1.0], &[])];
+    let build = read(page(summary, &units)).unwrap();
+    assert_eq!(build.workers.map(usize::from), Some(1));
+    let run: Vec<_> = build.measured.iter().map(|job| (job.start.0, job.end.0)).collect();
+    assert_eq!(run, [(0, 1_000_000), (1_000_000, 2_000_000)]);
+    assert_eq!(build.graph.total_work(), Micros::from_millis(2_010));
+    assert_eq!(build.target_of(build.measured[1].job), Some("b"));
+    assert_eq!((build.tool, build.doubts), (Some(Tool::Cargo), vec![Doubt::PartialEdges]));
 }

@@ -6,6 +6,7 @@ mod check;
 mod convert;
 mod costs;
 mod dot;
+mod go;
 mod limits;
 mod manifest;
 mod mutations;
@@ -13,6 +14,7 @@ mod ninja;
 mod producers;
 mod resources;
 mod saved;
+mod turborepo;
 
 use std::fs;
 

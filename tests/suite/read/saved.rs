@@ -49,6 +49,21 @@ fn every_encoding_gives_the_same_graph_by_name_or_by_content() {
 }
 
 #[test]
+fn every_encoding_gives_the_same_log_action_graph_or_summary() {
+    let times = r#""TimeStart": "2026-01-01T00:00:00Z", "TimeDone": "2026-01-01T00:00:00.007Z""#;
+    let task = r#"{"taskId": "größe", "execution": {"startTime": 1, "endTime": 8}}"#;
+    for text in [
+        "# ninja log v7\n1\t8\t0\tgröße\tff\n".to_owned(),
+        format!("[ {{\n\"Mode\": \"größe\", \"ID\": 0,\n{times} }} ]\n"),
+        format!("\n{{\"tasks\": [{task}],\n\"turboVersion\": \"2\"}}\n"),
+    ] {
+        for bytes in unicode_forms(&text).into_iter().chain([latin1(&text)]) {
+            assert_eq!(outline(&read(&bytes).unwrap()), "größe=7", "{text}");
+        }
+    }
+}
+
+#[test]
 fn every_encoding_gives_the_same_costs() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("costs");
