@@ -103,6 +103,11 @@ impl Format {
             _ if ["makefile", "gnumakefile"].contains(&name.as_str()) => Some(Self::Make),
             _ => None,
         };
+        // An empty manifest is a build of nothing, but this is what a failed export leaves.
+        let has_other_name = by_name.is_none() && !source.extension().is_empty();
+        if has_other_name && source.bytes.trim_ascii().is_empty() {
+            return Err(Error::new("this file is empty").in_file(&source.path));
+        }
         let by_content = || Self::of_content(source);
         let format = match by_name {
             Some(Self::Toml | Self::Dot) => by_content().or(by_name),

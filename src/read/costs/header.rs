@@ -57,14 +57,14 @@ pub(super) fn memory_column(headings: &[String]) -> Option<usize> {
     })
 }
 
-/// The unit that ends a heading. `words` would take `MiB` for two.
+/// The unit in `Memory (MiB)`, `peak_rss_kb` or `memory used in bytes`: all that follows the
+/// words for memory. The last word alone would take `mega bytes` for bytes.
 pub(super) fn size_unit(heading: &str) -> Option<Bytes> {
-    let last = heading.rsplit(|c: char| !c.is_alphanumeric()).find(|word| !word.is_empty())?;
-    let after_word = || {
-        let last = last.to_lowercase();
-        MEMORY_WORDS.iter().find_map(|word| Bytes::unit(last.rsplit_once(word)?.1))
-    };
-    Bytes::unit(last).or_else(after_word)
+    let letters = words(heading).concat();
+    let known = MEMORY_WORDS.iter().chain(&["peak", "max", "usage", "used", "use", "size"]);
+    let end = known.filter_map(|word| Some(letters.rfind(word)? + word.len())).max()?;
+    let rest = &letters[end..];
+    Bytes::unit(rest.strip_prefix("in").unwrap_or(rest))
 }
 
 pub(super) fn workers_column(headings: &[String]) -> Option<usize> {

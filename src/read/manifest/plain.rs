@@ -1,5 +1,9 @@
 //! A fast lane for `[[job]]` tables as programs write them: bare keys, no escapes, plain numbers.
 //!
+//! The toml crate lexes each table again after it has been cut out, and builds a tree of it. With
+//! the crate alone, planning 100,000 jobs takes twice as long, which misses the scale figures in
+//! docs/benchmarks.md. docs/formats.md has the measurement.
+//!
 //! It reports no errors. Whatever it does not know, it leaves to the toml crate.
 
 use std::borrow::Cow;

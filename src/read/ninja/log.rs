@@ -57,7 +57,11 @@ impl Log {
     }
 
     pub(super) fn read(source: &Source, warnings: &mut Vec<String>) -> Result<Self, Error> {
-        let log = Self::parse(source.mixed_text(warnings)?.trim_start());
+        let mut text = source.mixed_text(warnings)?;
+        if !text.contains('\t') {
+            text = text.lines().map(restore_tabs).collect::<Vec<_>>().join("\n").into();
+        }
+        let log = Self::parse(text.trim_start());
         log.map_err(|cause| Error::new(cause).in_file(&source.path).on_line(1))
     }
 
@@ -140,6 +144,16 @@ impl Log {
             format!("skipped {} damaged line(s), as a killed build leaves", self.damaged_lines)
         });
         newer.into_iter().chain(damaged).collect()
+    }
+}
+
+/// A log that was copied from a terminal or a web page has spaces for its tabs.
+fn restore_tabs(line: &str) -> String {
+    match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [start, end, mtime, ref output @ .., hash] if !start.starts_with('#') => {
+            [start, end, mtime, &output.join(" "), hash].join("\t")
+        }
+        _ => line.to_owned(),
     }
 }
 

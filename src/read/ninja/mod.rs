@@ -21,7 +21,7 @@ mod reports;
 mod run;
 mod scope;
 mod statement;
-pub(super) mod target;
+mod target;
 #[cfg(test)]
 mod tests;
 mod windows;

@@ -79,6 +79,7 @@ fn an_action_that_never_ended_has_no_cost() {
 
 #[test]
 fn a_damaged_graph_is_refused() {
+    assert_refused(Reader::new().read_from("actions.json", &b""[..]), "this file is empty");
     assert_refused(read(&ACTIONS[..150]), "the file is cut short");
     assert_refused(read(ACTIONS.replace("[1]", "[7]")), "\"m:link\" depends on action 7");
     assert_refused(read(ACTIONS.replace("\"ID\": 1", "\"ID\": 0")), "two actions have the ID 0");

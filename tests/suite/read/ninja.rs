@@ -152,6 +152,7 @@ fn a_lone_log_has_a_job_for_each_command_and_says_that_it_has_no_edges() {
     assert_eq!(build.doubts, [Doubt::NoEdges]);
     assert_eq!(build.tool, Some(Tool::Ninja { log_version: Some(5) }));
     assert_eq!(outline(&read_folder(&[(".ninja_log", LOG)]).unwrap()), outline(&build));
+    assert_eq!(outline(&read(LOG.replace('\t', "    ")).unwrap()), outline(&build));
     assert_refused(read("# ninja log v7\n"), "holds no finished job");
 }
 

@@ -130,6 +130,7 @@ fn every_file_of_costs_can_give_memory() {
         assert_eq!(figures(&with_costs(text).unwrap()), "main.o=9/2*1 app=9/2*4", "{text}");
     }
     assert_refused(with_costs("job,cost,memory\napp,1,512"), "costs:2:1: bad memory \"512\"");
+    assert_refused(with_costs("job,memory (mega bytes)\napp,512"), "it needs a unit");
     assert_refused(with_costs("[memory]\napp = 512"), "costs:2:7: bad memory \"512\"");
 
     let manifest = "rule r\n  command = c\nbuild main.o: r\nbuild app: r\n".to_owned();
