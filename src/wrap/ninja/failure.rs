@@ -14,7 +14,8 @@ use super::measure::Usages;
 use super::project::Project;
 use super::release::Release;
 use super::work::stock_ranks;
-use crate::read::ninja::{Entry, Report};
+use crate::graph::Adjacency;
+use crate::read::ninja::{Entry, List, Report};
 use crate::schedule::{Rank, Simulator};
 use crate::{Graph, GraphError, JobId, Micros, Priority};
 
@@ -180,13 +181,16 @@ impl Run<'_> {
 
     fn progress(&self, graph: &Graph) -> Vec<Progress> {
         let mut progress = vec![Progress::Blocked; graph.node_count()];
+        let reported = Adjacency::new(self.logged.len(), self.project.due.reported.iter().copied());
         for &node in graph.topological_order() {
             let statement = self.choice.work.statement(node);
             let follows =
                 |wanted| graph.dependencies(node).iter().any(|it| progress[it.index()] == wanted);
+            let has_changed = |maker: JobId| progress[maker.index()] == Progress::Changed;
             // A job that was only likely to run has no line either if `restat` spared it.
             let had_to_run = self.project.due.states[statement].is_certain()
-                || self.project.is_due(statement) && follows(Progress::Changed);
+                || self.project.is_due(statement)
+                    && self.makers_of_inputs(statement, &reported).any(has_changed);
             progress[node.index()] = match self.logged[statement] {
                 Some(_) if self.kept_its_outputs(statement) => Progress::Unchanged,
                 Some(_) => Progress::Changed,
@@ -197,6 +201,20 @@ impl Run<'_> {
             };
         }
         progress
+    }
+
+    /// The pending jobs whose outputs can make this one run: not those that it only waits for.
+    fn makers_of_inputs(
+        &self,
+        index: usize,
+        reported: &Adjacency<usize>,
+    ) -> impl Iterator<Item = JobId> {
+        let manifest = &self.project.manifest;
+        let stated =
+            manifest.between(&manifest.statements[index], List::Inputs, List::ImplicitInputs);
+        let inputs = stated.iter().chain(&manifest.discovered(index).inputs);
+        let makers = inputs.filter_map(|&input| manifest.producer(input));
+        makers.chain(reported.row(index).iter().copied()).filter_map(|it| self.choice.work.node(it))
     }
 
     fn kept_its_outputs(&self, index: usize) -> bool {

@@ -196,3 +196,19 @@ fn the_next_ninja_is_steered_in_a_fresh_folder_and_left_alone_where_it_has_the_t
     let run = lab.wrapped("-j2");
     assert_eq!((run.started.len(), &*run.stderr), (5, ""));
 }
+
+#[test]
+fn a_job_that_restat_spared_is_not_taken_for_the_one_that_failed() {
+    let statements = "build always: phony\nbuild stamp: job | always\n  then = test -e stamp ||\n  restat = 1\n\
+                      build s1: job in\nbuild s2: job stamp || s1\nbuild s3: job s2 in\n  then = test ! -e broken &&\n";
+    for release in STEERED {
+        let lab = Lab::new(release, statements);
+        lab.touch("in");
+        lab.wrapped("-j2");
+        lab.write("broken", "");
+        lab.touch("in");
+        assert_eq!(lab.wrapped("-j2").jobs(), ["s1", "s3", "stamp"]);
+        let history = buildspan::history::History::open(lab.path(HISTORY)).unwrap();
+        assert_eq!(["s2", "s3"].map(|job| history.has_failed(job)), [false, true]);
+    }
+}
