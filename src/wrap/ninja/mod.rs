@@ -21,6 +21,7 @@ mod release;
 mod remembered;
 mod session;
 mod side;
+mod steer;
 #[cfg(test)]
 mod tests;
 mod work;

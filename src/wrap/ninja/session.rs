@@ -4,10 +4,10 @@
 //! that the wrapper's own order may have caused or made worse, and after a kill for lack of memory.
 //! Where memory is short, dyndep files are built in runs of their own.
 
+use std::env;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::process::ExitCode;
 use std::time::SystemTime;
-use std::{env, io};
 
 use super::choice::Choice;
 use super::due::State;
@@ -19,14 +19,14 @@ use super::limit::Limit;
 use super::outline::Source;
 use super::project::Project;
 use super::release::Release;
-use super::side::{Side, Steering};
-use super::{flat, ladder, measure, regenerate};
+use super::side::Side;
+use super::{measure, regenerate, steer};
+use crate::Micros;
 use crate::read::ninja::{Edge, Entry};
 use crate::wrap::memory::{Budget, Sampler};
 use crate::wrap::process::Exit;
 use crate::wrap::report::{Report, say};
 use crate::wrap::store::Store;
-use crate::{Micros, Priority};
 
 /// A forecast is not shown if more than one part in this many of its work never ran.
 const SKIPPED_PARTS: u64 = 10;
@@ -205,7 +205,10 @@ impl<'a> Session<'a> {
     }
 
     fn build(&mut self, project: &mut Project, choice: &Choice) -> Step {
-        let side = choice.steering.as_ref().map(|steering| self.write_side(project, steering));
+        let write = |steering| {
+            steer::write(&self.source(), &self.store, &self.ninja.arguments, project, steering)
+        };
+        let side = choice.steering.as_ref().map(write);
         let side = match side.transpose() {
             Ok(side) => side,
             Err(error) => {
@@ -269,46 +272,6 @@ impl<'a> Session<'a> {
         }
         self.close(choice, self.failed_run.filter(|_| !exit.interrupted).unwrap_or(exit), &logged);
         Break(exit.code())
-    }
-
-    /// The side manifest, and the targets to name with it.
-    fn write_side(
-        &self,
-        project: &Project,
-        steering: &Steering,
-    ) -> io::Result<(Side, Vec<String>)> {
-        let arguments = &self.ninja.arguments;
-        let has_ladder = self.release.priority() != Some(Priority::Manifest);
-        let is_flat = !has_ladder || !steering.waits.is_empty();
-        let state_folder = self.store.state_folder()?;
-        let whole = project.cached.map(|sum| self.source().confirm(sum, &self.store));
-        let whole = whole.transpose().map_err(io::Error::other)?;
-
-        let mut targets = match has_ladder {
-            true => Vec::new(),
-            false => flat::first_in_pools(project, &steering.order),
-        };
-        let side = Side::write(&state_folder, |out| {
-            match is_flat {
-                true => flat::write(out, whole.as_ref().unwrap_or(&project.manifest), steering)?,
-                false => out.line("include", [arguments.manifest.as_str()])?,
-            }
-            if has_ladder {
-                targets.extend(ladder::write(out, project, &steering.order, &state_folder)?);
-            }
-            // With no `default`, ninja builds what nothing depends on, and we have changed that.
-            if arguments.targets.is_empty() {
-                let manifest = &project.manifest;
-                let roots = project.targets.iter().flatten().map(|&root| manifest.path(root));
-                let roots = roots.filter(|_| is_flat || manifest.defaults.is_empty());
-                let mut defaults = targets.iter().map(String::as_str).chain(roots);
-                defaults.try_for_each(|target| out.line("default", [target]))?;
-                targets.clear();
-            }
-            Ok(())
-        })?;
-        targets.extend(arguments.targets.iter().cloned());
-        Ok((side, targets))
     }
 
     fn save(&mut self, project: &mut Project, mut lessons: Lessons<'_>) {
