@@ -3,6 +3,7 @@
 //! Ninja logs only the jobs that succeed, and its output goes straight to the user. So the run is
 //! simulated again with the logged times: a job that started there and has no line is one that failed.
 
+use std::cmp::Ordering;
 use std::path::Path;
 use std::process::ExitStatus;
 use std::time::SystemTime;
@@ -119,8 +120,12 @@ impl Run<'_> {
             for &job in failed.iter().filter(|&&job| project.was_never_built(work.statement(job))) {
                 let is_overtaken = |generator: &&JobId| {
                     let (generator, job) = (generator.index(), job.index());
-                    stock_starts[generator] < stock_starts[job]
-                        && starts[generator] + costs[generator] > starts[job]
+                    let was_ahead = match stock_starts[generator].cmp(&stock_starts[job]) {
+                        Ordering::Less => true,
+                        Ordering::Equal => starts[generator] > starts[job],
+                        Ordering::Greater => false,
+                    };
+                    was_ahead && starts[generator] + costs[generator] > starts[job]
                 };
                 let overtaken = generators.iter().filter(is_overtaken);
                 failure
