@@ -13,7 +13,7 @@ missing_packages() {
     local pair
     for pair in automake:automake ccache:ccache cmake:cmake distccd:distcc \
         dot:graphviz g++:g++ git:git go:golang-go make:make \
-        ninja:ninja-build npm:npm shellcheck:shellcheck; do
+        ninja:ninja-build npm:npm shellcheck:shellcheck strace:strace; do
         has "${pair%:*}" || echo "${pair#*:}"
     done
     has chromium || has chromium-browser || echo chromium

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::History;
+use crate::{Bytes, Graph, GraphBuilder, GraphError};
 
 const WHOLE: &str = "(end of make";
 const START: &str = "(start of make";
@@ -16,6 +17,11 @@ pub(crate) fn end_of(arguments: &str) -> String {
 /// The barrier that precedes them.
 pub(crate) fn start_of(arguments: &str) -> String {
     format!("{START}{arguments})")
+}
+
+/// The start of the call that has this end.
+pub(crate) fn start_before(end: &str) -> Option<String> {
+    Some(format!("{START}{}", end.strip_prefix(WHOLE)?))
 }
 
 /// A target whose recipe runs make. The make below often has a target of the same name.
@@ -43,13 +49,37 @@ pub(crate) struct Learned<'h> {
     /// In the order in which a make without `-j` would finish them.
     pub(crate) names: Vec<&'h str>,
     /// `(job, dependency)`, as positions in `names`.
-    pub(crate) edges: Vec<(usize, usize)>,
+    edges: Vec<(usize, usize)>,
 }
 
 impl History {
-    /// Every job and barrier.
-    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        self.samples.keys().chain(self.needs.keys()).map(String::as_str)
+    /// All that make's wrapper has learned. What the barrier `first` needs has the lowest ids, in
+    /// the order in which a make without `-j` would finish it. `memory` gives each job's memory.
+    pub(crate) fn make_graph(
+        &self,
+        first: &str,
+        memory: impl Fn(&str) -> Option<Bytes>,
+    ) -> Result<Graph, GraphError> {
+        let all = self.samples.keys().chain(self.needs.keys()).map(String::as_str);
+        let learned = self.learned(self.knows(first).then_some(first).into_iter().chain(all));
+        let mut builder = GraphBuilder::new();
+        let mut nodes = Vec::with_capacity(learned.names.len());
+        for name in learned.names {
+            let Some(cost) = self.cost(name) else {
+                nodes.push(builder.barrier(name)?);
+                continue;
+            };
+            let job = builder.job(name, cost)?;
+            if let Some(memory) = memory(name) {
+                builder.set_memory(job, memory);
+            }
+            if recursive_target(name).is_some() {
+                builder.set_kind(job, "recursive");
+            }
+            nodes.push(job);
+        }
+        learned.edges.iter().for_each(|&(job, need)| builder.depend(nodes[job], nodes[need]));
+        builder.build()
     }
 
     /// Builds of different goals can disagree on an order; an edge that closes a loop is left out.

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::{Draft, Error, Node, Origin, Source};
-use crate::Micros;
+use super::{Doubt, Draft, Error, Node, Origin, Source, Tool};
 use crate::history::{FILE_NAME, History, STATE_FOLDER, learned};
+use crate::{Graph, Micros};
 
 /// Reads the folder, or the folder of a makefile.
 pub(super) fn read(input: &Path) -> Result<Draft, Error> {
@@ -25,23 +25,10 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
         return Err(error.in_file(input).with_help(help.to_owned()));
     };
 
-    let learned = history.learned([call].into_iter().chain(history.names()));
-    let mut draft = Draft::new(&path);
-    let mut nodes: Vec<Node> = Vec::with_capacity(learned.names.len());
-    for &name in &learned.names {
-        let node = match history.cost(name) {
-            Some(cost) => draft.job(name, Some(cost), Origin::default())?,
-            None => draft.barrier(name, Origin::default())?,
-        };
-        if let Some(target) = learned::recursive_target(name) {
-            draft.alias(target, node);
-            draft.set_kind(node, "recursive");
-        }
-        nodes.push(node);
-    }
-    for &(job, dependency) in &learned.edges {
-        draft.depend(nodes[job], nodes[dependency])?;
-    }
+    let graph = history.make_graph(call, |job| history.memory(job));
+    let graph = graph.map_err(|error| Error::new(error.to_string()).in_file(&path))?;
+    let mut draft = to_draft(&graph, &path)?;
+    draft.tool = Some(Tool::Make);
     draft.default_targets = draft.find(call).map(|node| vec![node]);
     if let Some(other) = calls.get(1) {
         draft.notes.push(format!(
@@ -50,15 +37,45 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
             calls.len()
         ));
     }
-    draft.notes.extend(about_inferred_needs(&history, &learned.names, call));
+    if let Some(note) = about_inferred_needs(&graph, call) {
+        draft.doubts.push(Doubt::InferredEdges);
+        draft.notes.push(note);
+    }
     Ok(draft)
 }
 
-/// In `names`, what `call` needs is all that stands before it.
-fn about_inferred_needs(history: &History, names: &[&str], call: &str) -> Option<String> {
-    let needed = names.iter().take_while(|&&name| name != call);
-    let inferred: Vec<_> =
-        needed.filter(|name| learned::is_target(name) && history.cost(name).is_none()).collect();
+/// A draft lets the user choose targets and give other costs, as for any other input.
+fn to_draft(graph: &Graph, path: &Path) -> Result<Draft, Error> {
+    let mut draft = Draft::new(path);
+    let mut nodes: Vec<Node> = Vec::with_capacity(graph.node_count());
+    for id in graph.nodes() {
+        let name = graph.name(id);
+        let node = match graph.is_barrier(id) {
+            true => draft.barrier(name, Origin::default())?,
+            false => draft.job(name, Some(graph.cost(id)), Origin::default())?,
+        };
+        if let Some(memory) = graph.stated_memory(id) {
+            draft.set_memory(node, memory);
+        }
+        if let Some(kind) = graph.stated_kind(id) {
+            draft.set_kind(node, kind);
+        }
+        if let Some(target) = learned::recursive_target(name) {
+            draft.alias(target, node);
+        }
+        nodes.push(node);
+        for dependency in graph.dependencies(id) {
+            draft.depend(node, nodes[dependency.index()])?;
+        }
+    }
+    Ok(draft)
+}
+
+/// What `call` needs is all that stands before it in the graph.
+fn about_inferred_needs(graph: &Graph, call: &str) -> Option<String> {
+    let needed = graph.nodes().take_while(|&node| graph.name(node) != call);
+    let barriers = needed.filter(|&node| graph.is_barrier(node)).map(|node| graph.name(node));
+    let inferred: Vec<&str> = barriers.filter(|name| learned::is_target(name)).collect();
     Some(format!(
         "the needs of {} target(s) without a recipe, such as {:?}, are inferred from timing and \
          may be too many; each full build with -j narrows them",

@@ -1,168 +1,365 @@
-//! The gate: the process between make and one recipe line. It waits for its turn, runs the line,
-//! and reports how long that took. If the server cannot be reached, it just runs the line.
+//! Steering: holds the first line of each job until the [queue](super::queue) gives it its turn.
+//!
+//! The gate is no process. The [tracer](super::tracer) stops make's own child before it has run,
+//! and lets it go later. Only a job's first line is held, since make keeps its slot for the rest.
 
-use std::ffi::OsString;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
-use std::os::unix::net::UnixStream;
-use std::os::unix::process::{CommandExt, parent_id};
-use std::process::{Child, Command, ExitCode, ExitStatus};
+use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
-use std::{env, fs, io, thread};
 
-use libc::{SIGCHLD, SIGTERM, SIGUSR1, SIGUSR2};
-use rustix::process::{Pid, Signal, WaitOptions};
-use signal_hook::iterator::Signals;
+use rustc_hash::{FxHashMap, FxHashSet};
+use rustix::process::{Resource, getrlimit};
 
-use super::environment::Repairs;
-use super::hook::{self, SEPARATOR, decode};
-use super::protocol::{self, Arrival, Outcome, Verdict};
-use super::{command, procfs};
-use crate::wrap::process::{end_like, listen};
-use crate::wrap::report::say;
+use super::effects::{self, Makefiles};
+use super::forecast::Knowledge;
+use super::jobserver::Jobserver;
+use super::lookahead::Lookahead;
+use super::options::Options;
+use super::procfs::{self, Pid};
+use super::queue::{Arrival, Queue, Turn};
+use super::recording::{CallIndex, JobIndex, Recording};
+use super::stall::{self, Running, Stall};
+use super::traced::{Activity, Job, Phase, Terms, TracedMake};
+use super::tracer::{self, Event, Tracer};
+use super::watch::{Ended, Hello, Watch};
+use crate::Micros;
 
-/// The first argument of a gate.
-pub(super) const GATE_FLAG: &str = "--make-gate";
-/// How long a signalled gate waits for the server to say that its make is stopping too.
-const LAST_WORD: Duration = Duration::from_millis(500);
-/// How long a terminated line's stray processes get before they are killed.
-const STRAY_PATIENCE: Duration = Duration::from_secs(2);
+/// The most jobs that are held at once. Each is a process that has yet to touch its memory.
+const MOST_HELD: u64 = 4_096;
+/// Held jobs may use up one part in so many of a limit on processes or open files.
+const LIMIT_RATIO: u64 = 4;
+/// How soon to look again at a busy make. The longer it stays busy, the rarer the looks.
+const QUICKEST_LOOK: Duration = Duration::from_micros(250);
+const SLOWEST_LOOK: Duration = Duration::from_millis(10);
+/// The signals of which make dies, once it has cleaned up.
+const FATAL_SIGNALS: [libc::c_int; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
 
-/// Runs one recipe line for [`make`](super::run), if `arguments`, the program's own, ask for that.
-///
-/// The wrapper has make start the current program for each line, so call this first in `main`.
-pub fn run_if_asked(arguments: &[OsString]) -> Option<ExitCode> {
-    let [_, flag, address, hook, witness, rest @ ..] = arguments else { return None };
-    let end = rest.iter().position(|word| word == SEPARATOR).filter(|_| flag == GATE_FLAG)?;
-    let (facts, shell_call) = (&rest[..end], &rest[end + 1..]);
-    let repairs = Repairs::from_witness(witness);
-    let stream = match is_shell_function() {
-        true => None,
-        false => announce(&address.to_string_lossy(), facts, shell_call),
-    };
-    let outcome = match stream {
-        Some(stream) => {
-            let makefiles = hook::makefiles_with(hook);
-            run(&stream, shell_call, |line| {
-                repairs.apply(line).env("MAKEFILES", &makefiles).spawn()
-            })
-        }
-        None => command::start(shell_call, |line| Err(repairs.apply(line).exec())),
-    };
-    Some(outcome.unwrap_or_else(|error| {
-        say(format_args!("cannot run a recipe: {error}"));
-        ExitCode::from(127)
-    }))
+/// Why the gate is in use.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Purpose {
+    /// Whether the jobs could pass the memory budget.
+    pub(super) keeps_budget: bool,
+    /// A job that is shorter than this is not worth holding to make way for others.
+    pub(super) shortest_held: Micros,
 }
 
-/// A `$(shell)` in a recipe comes here too, with its output on a pipe that make has just made.
-fn is_shell_function() -> bool {
-    let output = |process: &str| fs::metadata(format!("/proc/{process}/fd/1"));
-    output("self").is_ok_and(|own| {
-        own.file_type().is_fifo()
-            && !output(&parent_id().to_string()).is_ok_and(|makes| makes.ino() == own.ino())
-    })
+/// What the gate did.
+#[derive(Debug, Default)]
+pub(super) struct Summary {
+    /// The jobs that passed it.
+    pub(super) jobs: usize,
+    pub(super) has_reordered: bool,
+    pub(super) skipped: usize,
+    /// Why some make's jobs were not ordered.
+    pub(super) obstacle: Option<String>,
+    /// Whether some make could not be traced, so that its jobs were not held at all.
+    pub(super) has_missed_a_make: bool,
+    /// A job whose program was denied its set-user-ID privileges.
+    pub(super) unprivileged: Option<String>,
 }
 
-fn announce(address: &str, facts: &[OsString], shell_call: &[OsString]) -> Option<UnixStream> {
-    let mut facts = facts.iter().map(|word| decode(&word.to_string_lossy()));
-    let mut word = || Some(facts.next()?.strip_prefix(':')?.to_owned());
-    let arrival = Arrival {
-        gate: std::process::id() as i32,
-        make: parent_id() as i32,
-        target: word()?,
-        makefile: word()?,
-        goals: word()?,
-        prerequisites: facts.collect(),
-        folder: env::current_dir().ok()?.to_string_lossy().into_owned(),
-        flags: env::var_os("MAKEFLAGS").unwrap_or_default().to_string_lossy().into_owned(),
-        may_recurse: command::mentions_make(shell_call),
-    };
-    let stream = UnixStream::connect_addr(&protocol::address(address).ok()?).ok()?;
-    (protocol::is_own_user(&stream) && protocol::send(&stream, &arrival).is_ok()).then_some(stream)
+pub(super) struct Gate<'k> {
+    purpose: Purpose,
+    tracer: Tracer,
+    queue: Queue<'k>,
+    makes: FxHashMap<Pid, TracedMake>,
+    /// The make and the job of each child that is on its way to the gate.
+    loading: FxHashMap<Pid, (Pid, JobIndex)>,
+    /// The make of each held job.
+    owners: FxHashMap<JobIndex, Pid>,
+    /// The jobs that must not be dropped, since part of their recipe has had its effect.
+    committed: FxHashSet<JobIndex>,
+    makefiles: Makefiles,
+    stalls: stall::Detector,
+    summary: Summary,
 }
 
-fn run(
-    stream: &UnixStream,
-    shell_call: &[OsString],
-    spawn: impl Fn(&mut Command) -> io::Result<Child>,
-) -> io::Result<ExitCode> {
-    let mut signals = listen(&[SIGCHLD])?;
-    if let Some(code) = await_turn(stream, &mut signals)? {
-        return Ok(code);
-    }
-    let started = Instant::now();
-    let status = supervise(command::start(shell_call, spawn)?, &mut signals)?;
-    let outcome = Outcome { succeeded: status.success(), time: started.elapsed().into() };
-    if protocol::send(stream, &outcome).is_ok() && !outcome.succeeded {
-        let _ = Verdict::receive(stream);
-    }
-    Ok(end_like(status))
-}
-
-/// Returns an exit code if the line is not to run.
-fn await_turn(stream: &UnixStream, signals: &mut Signals) -> io::Result<Option<ExitCode>> {
-    use std::os::unix::process::ExitStatusExt;
-    // With a time limit, a signal interrupts the wait although its handler asks for a restart.
-    stream.set_read_timeout(Some(LAST_WORD))?;
-    let mut signal = None;
-    let verdict = loop {
-        let outcome = rustix::net::recv(stream, &mut [0], rustix::net::RecvFlags::PEEK);
-        let was_signalled = signal.is_some();
-        signal = signal.or(signals.pending().find(|&signal| signal != SIGCHLD));
-        match outcome {
-            Err(rustix::io::Errno::AGAIN) if was_signalled => break None,
-            Err(rustix::io::Errno::AGAIN | rustix::io::Errno::INTR) => {}
-            _ => break Verdict::receive(stream).ok(),
-        }
-    };
-    stream.set_read_timeout(None)?;
-    Ok(match (verdict, signal) {
-        (Some(Verdict::Skip), _) => Some(ExitCode::SUCCESS),
-        (_, Some(signal)) => Some(end_like(ExitStatus::from_raw(signal))),
-        (Some(Verdict::Run), None) => None,
-        // The wrapper was killed, and its guard is ending make.
-        (None, None) => Some(end_like(ExitStatus::from_raw(SIGTERM))),
-    })
-}
-
-/// Passes on the signals that make sends to its children; the terminal's reach the line directly.
-fn supervise(mut line: Child, signals: &mut Signals) -> io::Result<ExitStatus> {
-    let mut terminated = false;
-    loop {
-        if let Some(status) = line.try_wait()? {
-            if terminated {
-                end_strays();
-            }
-            return Ok(status);
-        }
-        for signal in signals.wait().filter(|signal| [SIGTERM, SIGUSR1, SIGUSR2].contains(signal)) {
-            if signal == SIGTERM {
-                terminated = true;
-                let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
-            }
-            // SAFETY: the line has not been reaped, so the id is still its own.
-            unsafe { libc::kill(line.id() as libc::pid_t, signal) };
+impl<'k> Gate<'k> {
+    /// `top` is the wrapper's own child, and `options` are those of the first parallel make.
+    pub(super) fn new(
+        top: Pid,
+        knowledge: &'k Knowledge,
+        purpose: Purpose,
+        options: &Options,
+    ) -> Self {
+        let budget = knowledge.graph.memory_budget();
+        Self {
+            purpose,
+            tracer: Tracer::new(top),
+            queue: Queue::new(Lookahead::new(knowledge), budget, room(options)),
+            makes: FxHashMap::default(),
+            loading: FxHashMap::default(),
+            owners: FxHashMap::default(),
+            committed: FxHashSet::default(),
+            makefiles: Makefiles::default(),
+            stalls: stall::Detector::new(),
+            summary: Summary::default(),
         }
     }
-}
 
-/// A terminated shell leaves its compiler running. As their reaper, we inherit and end those.
-fn end_strays() {
-    let deadline = Instant::now() + STRAY_PATIENCE;
-    let mut asked = Vec::new();
-    while rustix::process::wait(WaitOptions::NOHANG).is_ok() {
-        let late = Instant::now() > deadline;
-        let strays = procfs::children(std::process::id() as i32).unwrap_or_default();
-        for stray in strays.into_iter().filter_map(Pid::from_raw) {
-            if late || !asked.contains(&stray) {
-                let signal = if late { Signal::KILL } else { Signal::TERM };
-                let _ = rustix::process::kill_process(stray, signal);
-                asked.push(stray);
-            }
-        }
-        if late {
+    /// Takes on a make that waits at the barrier, or leaves it to be watched.
+    pub(super) fn greet(&mut self, watch: &mut Watch<'_>, hello: &Hello) {
+        let Hello { make: id, call, ref options, ref makefiles } = *hello;
+        let recording = &watch.recording;
+        let Some(process) = procfs::process(id) else { return };
+        if self.is_part_of_a_job(recording, call) {
             return;
         }
-        thread::sleep(Duration::from_millis(2));
+        let jobserver = options.jobserver.as_ref().and_then(|auth| Jobserver::find(id, auth));
+        let shares_jobserver =
+            jobserver.is_some_and(|found| self.queue.join(id, &found, options.slots().get()));
+        let folder = recording.root.join(&recording.calls[call].folder);
+        let writer = self.makefiles.find_writer(&folder, makefiles);
+        let obstacle = match writer {
+            _ if !shares_jobserver => None,
+            _ if options.limits_load => Some("-l has make pace its own jobs".to_owned()),
+            _ if options.shuffles => Some("--shuffle asks for a random order".to_owned()),
+            Some(name) => Some(format!("{name} writes files as make expands it, with $(file)")),
+            None => None,
+        };
+        let terms = Terms {
+            may_reorder: shares_jobserver && obstacle.is_none(),
+            writes_files: writer.is_some(),
+            goes_on: options.keeps_going || options.ignores_errors,
+        };
+        self.summary.obstacle = self.summary.obstacle.take().or(obstacle);
+        // A make that starts over is traced already.
+        if !terms.may_reorder && !self.purpose.keeps_budget && !self.makes.contains_key(&id) {
+            return;
+        }
+        if let Err(error) = self.tracer.attach(id) {
+            self.summary.obstacle = Some(format!("make cannot be traced: {error}"));
+            self.summary.has_missed_a_make = true;
+            return;
+        }
+        let earlier = self.makes.insert(id, TracedMake::new(id, process, terms));
+        earlier.into_iter().flat_map(|make| make.jobs).for_each(|(job, _)| self.queue.finish(job));
+        self.queue.add_make(id, shares_jobserver, recording.calls[call].parent);
+        watch.leave_to_gate(id);
     }
+
+    /// Whether the history counts this call's work and memory as those of a job above it.
+    fn is_part_of_a_job(&self, recording: &Recording, call: CallIndex) -> bool {
+        let parent_of = |call: CallIndex| Some(&recording.jobs[recording.calls[call].parent?]);
+        let mut above = std::iter::successors(parent_of(call), |job| parent_of(job.call));
+        recording.calls[call].is_temporary
+            || above.any(|job| {
+                self.queue.lookahead.profile(&recording.calls[job.call], &job.target).node.is_some()
+            })
+    }
+
+    pub(super) fn announced_line(&mut self, make: Pid) {
+        self.makes.entry(make).and_modify(TracedMake::announced_line);
+    }
+
+    pub(super) fn line_ended(&mut self, Ended { make, job, process, status }: Ended) {
+        self.stalls.progress();
+        if let Some(make) = self.makes.get_mut(&make) {
+            make.line_ended(job, process, status.map(|status| status.success()));
+        }
+    }
+
+    /// What the traced processes have done. Hear make's messages next, which tell whose line each
+    /// new child is, and then pass the events to [`Self::handle`].
+    pub(super) fn events(&mut self) -> Vec<Event> {
+        self.tracer.events()
+    }
+
+    pub(super) fn handle(&mut self, watch: &mut Watch<'_>, event: Event) {
+        match event {
+            Event::Spawned { make, child } => {
+                let job = watch.announced_job(make);
+                let follow = job.is_some_and(|job| self.spawned(watch, make, job, child));
+                self.tracer.resume_after_spawn(make, child, follow);
+            }
+            Event::Loaded { child } => match self.loading.remove(&child) {
+                Some((make, job)) => self.loaded(watch, make, job, child),
+                None => _ = tracer::release(child),
+            },
+            Event::Lost { child } => {
+                let Some((make, job)) = self.loading.remove(&child) else { return };
+                if let Some(make) = self.makes.get_mut(&make) {
+                    make.lost_child();
+                    make.line_ended(job, child, None);
+                }
+            }
+            Event::Signalled { make, signal } => {
+                let handles = |make: &TracedMake| make.process.handles(signal);
+                if FATAL_SIGNALS.contains(&signal) && self.makes.get(&make).is_some_and(handles) {
+                    self.queue.give_up(make);
+                    self.dismiss(watch, make);
+                }
+            }
+            Event::Ended { make } => {
+                self.queue.give_up(make);
+                self.dismiss(watch, make);
+                let jobs = self.makes.remove(&make).into_iter().flat_map(|make| make.jobs);
+                jobs.for_each(|(job, _)| self.queue.finish(job));
+                self.queue.remove_make(make);
+            }
+        }
+    }
+
+    /// Returns whether the child is to be followed until it has loaded its program.
+    fn spawned(&mut self, watch: &mut Watch<'_>, id: Pid, index: JobIndex, child: Pid) -> bool {
+        let Some(make) = self.makes.get_mut(&id) else { return false };
+        make.spawned(index).into_iter().for_each(|done| self.queue.finish(done));
+        match make.jobs.get_mut(&index) {
+            Some(Job { phase: Phase::Held, .. }) => return false,
+            Some(job) => {
+                job.process = child;
+                job.enter(Phase::Running);
+                if !watch.recording.jobs[index].is_skipped {
+                    self.begin_line(watch, id, index, child);
+                    return false;
+                }
+            }
+            None => {}
+        }
+        self.loading.insert(child, (id, index));
+        true
+    }
+
+    fn loaded(&mut self, watch: &mut Watch<'_>, id: Pid, index: JobIndex, child: Pid) {
+        let job = &watch.recording.jobs[index];
+        // The rest of a skipped recipe is skipped too, and so is a line whose make has been killed.
+        let Some(make) = self.makes.get_mut(&id).filter(|_| !job.is_skipped) else {
+            self.begin_line(watch, id, index, child);
+            return tracer::skip(child);
+        };
+        if procfs::is_shell_function(child, id) {
+            make.shell = Some(child);
+            if !effects::is_query(&procfs::command_line(child)) {
+                self.committed.insert(index);
+            }
+            return self.release(&watch.recording, index, child);
+        }
+        let profile = self.queue.lookahead.profile(&watch.recording.calls[job.call], &job.target);
+        let is_committed = make.terms.writes_files || self.committed.contains(&index);
+        let is_short = profile.cost.is_some_and(|cost| cost < self.purpose.shortest_held);
+        let lends_token = make.terms.may_reorder && !is_committed && !is_short;
+        let (phase, since, cost) = (Phase::Held, Instant::now(), profile.cost);
+        make.jobs.insert(index, Job { phase, since, process: child, cost });
+        self.owners.insert(index, id);
+        self.queue.hold(Arrival { job: index, make: id, profile, lends_token, is_committed });
+        self.summary.jobs += 1;
+    }
+
+    /// Starts the jobs whose turn it is. Call it after every batch of news.
+    pub(super) fn advance(&mut self, watch: &mut Watch<'_>) {
+        if self.queue.is_empty() {
+            return self.queue.settle(true);
+        }
+        for (&id, make) in &mut self.makes {
+            if matches!(make.activity, Activity::Busy(_)) {
+                let (done, is_giving_up) = make.look();
+                done.into_iter().for_each(|job| self.queue.finish(job));
+                if is_giving_up {
+                    self.queue.give_up(id);
+                }
+            }
+        }
+        let holding = || self.makes.iter().filter(|&(&id, _)| self.queue.holds_jobs_of(id));
+        // After a failure nothing starts until make has shown whether it goes on.
+        if holding().any(|(_, make)| make.is_in_doubt()) {
+            return self.queue.settle(false);
+        }
+        // A make that always found a token would never rest, and a rest is what later tells whether
+        // it is giving up.
+        let may_lend = holding().all(|(_, make)| make.has_rested() || !make.terms.may_reorder);
+        let is_showing = !self.loading.is_empty()
+            || self.makes.values().any(|make| make.activity != Activity::WaitingForChild);
+        let mut turns = self.queue.take_turns(is_showing);
+        if turns.is_empty() && self.stalls.is_due() {
+            let stall = self.stalls.look(&self.running_lines());
+            turns.extend(
+                stall.and_then(|stall| self.queue.let_oldest_through(stall == Stall::Lasting)),
+            );
+        }
+        self.queue.settle(may_lend);
+        turns.into_iter().for_each(|turn| self.take(watch, turn));
+    }
+
+    fn running_lines(&self) -> Vec<Running> {
+        let jobs = self.makes.values().flat_map(|make| &make.jobs);
+        let running = jobs.filter(|&(&index, job)| {
+            matches!(job.phase, Phase::Running) && !self.queue.is_parent(index)
+        });
+        running
+            .map(|(_, &Job { process, since, cost, .. })| Running { process, since, cost })
+            .collect()
+    }
+
+    fn dismiss(&mut self, watch: &mut Watch<'_>, make: Pid) {
+        self.queue.dismiss(make).into_iter().for_each(|turn| self.take(watch, turn));
+    }
+
+    fn take(&mut self, watch: &mut Watch<'_>, turn: Turn) {
+        let (Turn::Run(index) | Turn::Skip(index)) = turn;
+        let Some(id) = self.owners.remove(&index) else { return };
+        let Some(job) = self.makes.get_mut(&id).and_then(|make| make.jobs.get_mut(&index)) else {
+            return;
+        };
+        log::trace!("{turn:?}: {}", watch.recording.jobs[index].target);
+        job.enter(Phase::Running);
+        let child = job.process;
+        self.begin_line(watch, id, index, child);
+        if matches!(turn, Turn::Run(_)) {
+            // Should the job be taken for done too early, its next line comes here again.
+            self.committed.insert(index);
+            self.release(&watch.recording, index, child);
+        } else {
+            watch.recording.jobs[index].is_skipped = true;
+            self.summary.skipped += 1;
+            tracer::skip(child);
+        }
+    }
+
+    fn begin_line(&mut self, watch: &mut Watch<'_>, make: Pid, job: JobIndex, process: Pid) {
+        self.stalls.progress();
+        if !watch.begin_line(make, job, process, Instant::now()) {
+            self.line_ended(Ended { make, job, process, status: None });
+        }
+    }
+
+    fn release(&mut self, recording: &Recording, job: JobIndex, child: Pid) {
+        if tracer::release(child).is_err() {
+            self.summary.unprivileged = Some(recording.jobs[job].target.clone());
+        }
+    }
+
+    /// When to call [`Self::advance`] again if nothing happens.
+    pub(super) fn timeout(&self) -> Option<Duration> {
+        if self.queue.is_empty() {
+            return None;
+        }
+        let looks = self.makes.values().filter_map(|make| match make.activity {
+            Activity::Busy(since) => Some((since.elapsed() / 4).clamp(QUICKEST_LOOK, SLOWEST_LOOK)),
+            _ => None,
+        });
+        let idle =
+            if self.queue.is_waiting_for_make() { SLOWEST_LOOK / 4 } else { stall::INTERVAL };
+        looks.chain([idle]).min()
+    }
+
+    /// A descriptor that calls for [`Self::advance`] once it is readable.
+    pub(super) fn awaited_pipe(&self) -> Option<BorrowedFd<'_>> {
+        self.queue.awaited_pipe()
+    }
+
+    /// Once the top make has ended, lets go of the jobs of any make that has outlived it.
+    pub(super) fn close(mut self, watch: &mut Watch<'_>, top: Pid) -> Summary {
+        self.queue.give_up(top);
+        for make in self.makes.keys().copied().collect::<Vec<_>>() {
+            self.dismiss(watch, make);
+        }
+        Summary { has_reordered: self.queue.has_reordered, ..self.summary }
+    }
+}
+
+/// How many jobs may be held without nearing a limit on processes or open files.
+fn room(options: &Options) -> usize {
+    // Under -O, make keeps two files open for each job that it has started.
+    let files = getrlimit(Resource::Nofile).current.filter(|_| options.syncs_output);
+    let limits = [files, getrlimit(Resource::Nproc).current, procfs::cgroup_process_limit()];
+    limits.into_iter().flatten().map(|limit| limit / LIMIT_RATIO).fold(MOST_HELD, u64::min) as usize
 }

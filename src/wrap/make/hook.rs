@@ -1,75 +1,126 @@
-//! The makefile and the script that lead make's recipes to the gate.
+//! The makefile that has every make of a build report to the wrapper, and the messages it sends.
 //!
-//! Both live in memory and are read through `/proc`, so that no kill leaves them behind, no recipe
-//! can delete them, and a full disk does not matter.
+//! All its files live in memory and are reached through `/proc`, so no kill leaves them behind, no
+//! recipe can delete them, and a full disk does not matter.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
-use std::io::{self, PipeReader, Write};
-use std::os::fd::AsRawFd;
+use std::io::{self, PipeWriter, Read, Write};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::Path;
-use std::sync::Arc;
+use std::os::unix::fs::OpenOptionsExt;
 use std::{env, process};
 
 use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::io::DupFlags;
 
-use super::gate::GATE_FLAG;
+use super::procfs::{self, Pid};
 
 const MAKEFILE: &str = include_str!("hook.mk");
 const MEMORY_NAME: &str = "buildspan-hook";
-/// The word between a gate's facts and its command. Encoding never yields it.
-pub(super) const SEPARATOR: &str = "%";
-/// The characters that make leaves to a shell, besides quotes and backslashes.
-pub(super) const SHELL_SYNTAX: &str = "#;\"*?[]&|<>(){}$`^~!";
+/// The C library writes a long text in two parts: whole blocks, and then the rest. With a block of
+/// blanks after it, a message goes in the first part, so another make's cannot land inside it.
+const PADDING: usize = 4_096;
+/// A write to a pipe is not interleaved with others unless the pipe fills up.
+const PIPE_SIZE: usize = 1 << 20;
+
+/// What a make tells the wrapper.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Message {
+    /// It begins to read its makefiles.
+    Start,
+    /// Its makefiles have replaced `IFS`, so it will report no lines.
+    Blind,
+    /// It has its first line to run, and waits at the barrier.
+    Hello { flags: String, makefiles: String },
+    /// It is about to start a line of a recipe, or a `$(shell)` in one. `children` are those that
+    /// it had before.
+    Line { children: Vec<Pid>, target: String, prerequisites: String },
+}
 
 /// The files, which last as long as this does.
 pub(super) struct Hook {
     makefile: File,
-    _script: File,
-    _stop: PipeReader,
-    /// Where the makefile says why it let a recipe go past the gate.
-    note: File,
-    short_jobs: Arc<File>,
+    /// Any folder: the makefile resolves its path to see whether the wrapper still lives.
+    _alive: File,
+    messages: File,
+    /// What has been read of a message that is not yet whole.
+    unread: Vec<u8>,
+    /// The read end of a pipe. A make that reads it waits until the write end is closed.
+    barrier: OwnedFd,
+    barrier_lock: Option<PipeWriter>,
 }
 
 impl Hook {
-    /// `address` names the server's socket. `stop` is a pipe that stays empty until the build ends.
-    pub(super) fn new(address: &str, stop: PipeReader) -> io::Result<Self> {
+    pub(super) fn new() -> io::Result<Self> {
         if fs::read_link("/proc/self").ok() != Some(process::id().to_string().into()) {
             return Err(io::Error::other("/proc does not show this process"));
+        } else if procfs::children(procfs::own()).is_none() {
+            return Err(io::Error::other("/proc does not list a process's children"));
         }
-        let create = || memfd_create(MEMORY_NAME, MemfdFlags::CLOEXEC).map(File::from);
-        let (mut makefile, mut script, note) = (create()?, create()?, create()?);
-        let short_jobs = Arc::new(create()?);
-        let program = env::current_exe()?;
-        script.write_all(&script_text(&program, address, &path(&makefile), &path(&stop))?)?;
+        procfs::open(procfs::own())
+            .map_err(|_| io::Error::other("Linux 5.3 or later is needed"))?;
+        let mut makefile = File::from(memfd_create(MEMORY_NAME, MemfdFlags::CLOEXEC)?);
+        let alive = File::open("/proc")?;
+        // Opened for writing too, the pipe does not reach its end whenever a make closes it.
+        let (pipe, _writer) = io::pipe()?;
+        let mut both_ways = File::options();
+        both_ways.read(true).write(true).custom_flags(libc::O_NONBLOCK);
+        let messages = both_ways.open(path(&pipe))?;
+        let _ = rustix::pipe::fcntl_setpipe_size(&messages, PIPE_SIZE);
+        let (barrier, lock) = io::pipe()?;
+
         let text = MAKEFILE
             .replace("@HOOK@", &path(&makefile))
-            .replace("@SCRIPT@", &path(&script))
-            .replace("@NOTE@", &path(&note))
-            .replace("@SHORT@", &path(&*short_jobs))
-            .replace("@ALIVE@", &format!("/proc/{}/fd", process::id()))
-            .replace("@ENCODE@", &encoder());
+            .replace("@ALIVE@", &path(&alive))
+            .replace("@MESSAGES@", &path(&messages))
+            .replace("@BARRIER@", &path(&barrier))
+            .replace("@WRAPPER@", &process::id().to_string())
+            .replace("@PADDING@", &"x".repeat(PADDING))
+            .replace("@TAB@", "\t");
         makefile.write_all(text.as_bytes())?;
-        File::open(path(&script))?;
-        Ok(Self { makefile, _script: script, _stop: stop, note, short_jobs })
+        let (barrier, barrier_lock) = (barrier.into(), Some(lock));
+        Ok(Self { makefile, _alive: alive, messages, unread: Vec::new(), barrier, barrier_lock })
     }
 
-    /// Where to list the jobs that go round the gate. make may already be running by then.
-    pub(super) fn short_jobs(&self) -> Arc<File> {
-        Arc::clone(&self.short_jobs)
-    }
-
-    /// The value of `MAKEFILES` for make.
+    /// The value of `MAKEFILES` for make: the hook, and then the user's.
     pub(super) fn makefiles(&self) -> OsString {
-        makefiles_with(OsStr::new(&path(&self.makefile)))
+        let (hook, others) = (path(&self.makefile), env::var_os("MAKEFILES").unwrap_or_default());
+        let all: Vec<&[u8]> = [hook.as_bytes()].into_iter().chain(words(&others)).collect();
+        OsString::from_vec(all.join(&b' '))
     }
 
-    /// Why some recipe was not sent through the gate.
-    pub(super) fn refusal(&self) -> Option<String> {
-        let note = fs::read(path(&self.note)).ok().filter(|note| !note.is_empty())?;
-        Some(String::from_utf8_lossy(&note).trim().to_owned())
+    /// Readable when a message has come.
+    pub(super) fn inbox(&self) -> BorrowedFd<'_> {
+        self.messages.as_fd()
+    }
+
+    /// The messages that have come, each with its make.
+    pub(super) fn receive(&mut self) -> Vec<(Pid, Message)> {
+        // This always ends in "would block", having kept what it read.
+        let _ = self.messages.read_to_end(&mut self.unread);
+        let Some(end) = memchr::memrchr(b'\n', &self.unread) else { return Vec::new() };
+        let text = String::from_utf8_lossy(&self.unread[..end]);
+        let messages = text.split('\n').filter_map(parse).collect();
+        self.unread.drain(..=end);
+        messages
+    }
+
+    /// Puts up a new barrier, and returns what holds the old one shut.
+    ///
+    /// Every make at the old barrier has sent its hello by now. So answer the messages first, and
+    /// then drop the result.
+    pub(super) fn replace_barrier(&mut self) -> Option<PipeWriter> {
+        let fresh = io::pipe().ok().filter(|(barrier, _)| {
+            rustix::io::dup3(barrier, &mut self.barrier, DupFlags::CLOEXEC).is_ok()
+        });
+        // Out of file descriptors, the barrier stays open, which harms no make.
+        std::mem::replace(&mut self.barrier_lock, fresh.map(|(_, lock)| lock))
+    }
+
+    /// Lets every make pass from now on, such as one that a recipe left in the background.
+    pub(super) fn open_barrier(&mut self) {
+        self.barrier_lock = None;
     }
 }
 
@@ -77,52 +128,23 @@ fn path(file: &impl AsRawFd) -> String {
     format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd())
 }
 
-/// Runs the gate, or the bare command if the build has just removed this program. The job in the
-/// background is the [witness](super::environment).
-fn script_text(program: &Path, address: &str, makefile: &str, stop: &str) -> io::Result<Vec<u8>> {
-    let program =
-        shlex::bytes::try_quote(program.as_os_str().as_bytes()).map_err(io::Error::other)?;
-    let rest = format!(
-        " {GATE_FLAG} {address} {makefile} $! \"$@\"; fi\n\
-         while [ \"$1\" != {SEPARATOR} ]; do shift; done; shift; exec \"$@\"\n"
-    );
-    let witness = format!(" ]; then read none 2>/dev/null <{stop} & exec ");
-    Ok([b"if [ -x ", &*program, witness.as_bytes(), &*program, rest.as_bytes()].concat())
-}
-
-/// make's expression for `$1`, percent-encoded.
-fn encoder() -> String {
-    let characters = "%'\\".chars().chain(SHELL_SYNTAX.chars());
-    characters.fold("$1".to_owned(), |inner, character| {
-        let spelled = match character {
-            '#' => "$(.buildspan.hash)".to_owned(),
-            '(' => "$(.buildspan.open)".to_owned(),
-            ')' => "$(.buildspan.close)".to_owned(),
-            '$' => "$$".to_owned(),
-            _ => character.to_string(),
-        };
-        format!("$(subst {spelled},%{:02X},{inner})", u32::from(character))
-    })
-}
-
-/// Undoes the makefile's encoding.
-pub(super) fn decode(word: &str) -> String {
-    let mut parts = word.split('%');
-    let mut text = parts.next().unwrap_or_default().to_owned();
-    for part in parts {
-        let (code, rest) = part.split_at_checked(2).unwrap_or_default();
-        text.extend(u8::from_str_radix(code, 16).map(char::from));
-        text.push_str(rest);
-    }
-    text
-}
-
-/// This process's `MAKEFILES`, with the hook first.
-pub(super) fn makefiles_with(hook: &OsStr) -> OsString {
-    let others = env::var_os("MAKEFILES").unwrap_or_default();
-    let others = words(&others).filter(|&word| word != hook.as_bytes());
-    let all: Vec<&[u8]> = [hook.as_bytes()].into_iter().chain(others).collect();
-    OsString::from_vec(all.join(&b' '))
+/// `None` for padding, and for a message that another has cut into.
+fn parse(line: &str) -> Option<(Pid, Message)> {
+    let fields: Vec<&str> = line.trim_matches(' ').split('\t').collect();
+    let message = match fields[..] {
+        ["start", _, "."] => Message::Start,
+        ["blind", _, "."] => Message::Blind,
+        ["hello", _, flags, makefiles, "."] => {
+            Message::Hello { flags: flags.to_owned(), makefiles: makefiles.to_owned() }
+        }
+        ["line", _, children, target, prerequisites, "."] => Message::Line {
+            children: procfs::parse_ids(children)?,
+            target: target.to_owned(),
+            prerequisites: prerequisites.to_owned(),
+        },
+        _ => return None,
+    };
+    Some((fields[1].parse().ok()?, message))
 }
 
 /// Whether a wrapper above this process already hooks every make.
@@ -135,4 +157,19 @@ pub(super) fn is_inherited() -> bool {
 
 fn words(list: &OsStr) -> impl Iterator<Item = &[u8]> {
     list.as_bytes().split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_is_taken_whole_or_not_at_all() {
+        let (target, prerequisites) = ("two words".to_owned(), "a b".to_owned());
+        let line = Message::Line { children: vec![8, 9], target, prerequisites };
+        assert_eq!(parse("   line\t7\t8 9 \ttwo words\ta b\t.   "), Some((7, line)));
+        for cut in ["    ", "line\t7\t\tx\ta bstart\t8\t.", "c d\t."] {
+            assert_eq!(parse(cut), None, "{cut}");
+        }
+    }
 }

@@ -1,150 +1,103 @@
-//! GNU make, steered through a gate in front of each recipe line. `docs/make.md` has the method.
+//! GNU make: watched in every build, and steered where that pays. `docs/make.md` has the method.
+//!
+//! | Part | Files |
+//! |---|---|
+//! | one run of make, and its event loop | `attempt`, `monitor` |
+//! | watching: what ran, for how long, after what | `hook`, `watch`, `recording`, `learn` |
+//! | whether to steer | `forecast`, `payoff` |
+//! | steering: stopping and releasing make's children | `gate`, `traced`, `tracer`, `effects` |
+//! | steering: whose turn it is | `queue`, `lookahead`, `jobserver`, `stall` |
 
-mod command;
-mod environment;
+mod attempt;
+mod effects;
+mod forecast;
 mod gate;
 mod hook;
+mod jobserver;
 mod learn;
-mod makes;
+mod lookahead;
+mod monitor;
 mod options;
-mod outlook;
+mod payoff;
 mod procfs;
-mod protocol;
 mod queue;
-mod server;
-mod short;
-mod tokens;
-mod trace;
+mod recording;
+mod stall;
+mod traced;
+mod tracer;
+mod watch;
 
 use std::ffi::OsString;
-use std::io::Write;
-use std::os::unix::net::UnixListener;
-use std::path::PathBuf;
+use std::path::Path;
 use std::process::{ExitCode, Stdio};
-use std::thread::JoinHandle;
-use std::time::{SystemTime, UNIX_EPOCH};
-use std::{env, io, thread};
+use std::{env, fs, io};
 
-pub use gate::run_if_asked;
+use attempt::{Attempt, GateUse, Request};
 use hook::Hook;
 use options::Options;
-use outlook::Outlook;
-use server::{Served, Server};
-use trace::{State, Trace};
 
 use super::invocation::Invocation;
-use super::process::{self, Exit};
+use super::memory::{Budget, MOST_RETRIES};
 use super::report::say;
-use super::store::Store;
-use crate::Graph;
-use crate::history::History;
-use crate::read;
 
-/// The releases whose variables, jobserver and handling of failures the gate relies on.
+/// The releases whose variables, jobserver and handling of failures the wrapper relies on.
 const RELEASES: [&str; 3] = ["4.2", "4.3", "4.4"];
+/// The setting that overrides the choice between watching and steering.
+const GATE_SETTING: &str = "BUILDSPAN_GATE";
 
-/// Runs GNU make with these arguments, measuring its jobs and starting the most urgent first.
-///
-/// The program that calls this must also call [`make_gate`](super::make_gate).
+/// Runs GNU make with these arguments. It measures the jobs, and where that pays it starts the most
+/// urgent first and keeps them within the memory budget.
 pub fn run(arguments: Vec<OsString>) -> ExitCode {
-    let call = match Invocation::new("make", arguments) {
+    let mut call = match Invocation::new("make", arguments) {
         Ok(call) => call,
         Err(code) => return code,
     };
-    let flags = ["GNUMAKEFLAGS", "MAKEFLAGS"].map(|name| env::var(name).unwrap_or_default());
     let options = Options::default().and(&call.arguments);
-    let only_asks = flags.iter().any(|flags| Options::from_flags(flags).only_asks);
-    match std::fs::canonicalize(PathBuf::from(".").join(&options.folder)) {
-        Ok(root) if !(only_asks || options.only_asks || hook::is_inherited()) => {
-            steer(&call, root).unwrap_or_else(|reason| call.fall_back(reason))
-        }
-        _ => call.plain(),
+    let inherited = ["GNUMAKEFLAGS", "MAKEFLAGS"].map(|name| env::var(name).unwrap_or_default());
+    let inherited = inherited.map(|flags| Options::from_flags(&flags));
+    let anywhere = |is_set: fn(&Options) -> bool| is_set(&options) || inherited.iter().any(is_set);
+    let is_probe = call.is_link && is_configure_probe(&options);
+    if anywhere(|options| options.only_asks) || is_probe || hook::is_inherited() {
+        return call.plain();
     }
-}
-
-/// An error means that make has not been started.
-fn steer(call: &Invocation, root: PathBuf) -> io::Result<ExitCode> {
-    check_release(call)?;
-    let unique = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos();
-    let address = format!("buildspan-{}-{unique}", std::process::id());
-    let cannot = |error| io::Error::other(format!("cannot set up the gate: {error}"));
-    let listener = UnixListener::bind_addr(&protocol::address(&address)?).map_err(cannot)?;
-    let (stop, stopper) = io::pipe().map_err(cannot)?;
-    let hook = Hook::new(&address, stop.try_clone().map_err(cannot)?).map_err(cannot)?;
-
-    let store = Store::new(&root, call.costs.as_deref());
-    let loading = load(store.clone(), &hook, root.clone(), unique as u64).map_err(cannot)?;
-    let mut known = None;
-    let trace = Trace { root, began: Some(SystemTime::now()), ..Trace::default() };
-    let server = Server::new(trace, |end| match loading.join() {
-        Ok(Ok((loaded, graph))) => {
-            known = Some(loaded);
-            Outlook::new(graph, end)
-        }
-        Ok(Err(error)) => {
-            say(format_args!("running plain make: {error}"));
-            Outlook::default()
-        }
-        Err(_) => Outlook::default(),
-    });
-    let server = server.map_err(cannot)?;
-
-    let mut command = call.command();
-    command.args(&call.arguments).env("MAKEFILES", hook.makefiles());
-    let (exit, served) = thread::scope(|scope| {
-        let serving =
-            thread::Builder::new().spawn_scoped(scope, || server.serve(listener, stop))?;
-        let exit = process::run(command);
-        drop(stopper);
-        io::Result::Ok((exit, serving.join().unwrap_or_default()))
-    })?;
-    let exit = match exit {
-        Ok(exit) => exit,
-        Err(error) => return Ok(call.cannot_run(&error)),
+    let Ok(root) = fs::canonicalize(Path::new(".").join(&options.folder)) else {
+        return call.plain();
     };
-
-    match (hook.refusal(), served.trace.jobs.is_empty()) {
-        (Some(reason), true) => say(format_args!("ran plain make: {reason}")),
-        (Some(reason), false) => say(format_args!("some jobs were not ordered: {reason}")),
-        (None, _) => {}
+    call.report.is_quiet |= anywhere(|options| options.is_silent);
+    let (budget, gate_use) = match (Budget::new(call.memory.as_deref()), gate_use()) {
+        (Ok(budget), Ok(gate_use)) => (budget, gate_use),
+        (Err(error), _) | (_, Err(error)) => {
+            say(error);
+            return ExitCode::from(2);
+        }
+    };
+    match check_release(&call).and_then(|()| Hook::new()) {
+        Ok(hook) => {
+            build(&Request { call: &call, root: &root, options: &options, budget, gate_use }, hook)
+        }
+        Err(reason) => call.fall_back(reason),
     }
-    match known {
-        Some(known) => conclude(call, exit, &served, &store, known),
-        None if store.lacks_shared_file() && exit.status.success() => store.update(|_| {}),
-        None => {}
-    }
-    let is_top = |job: &trace::Job| served.trace.calls[job.call].parent.is_none();
-    let skipped = served.trace.jobs.iter().any(|job| job.state == State::Skipped && is_top(job));
-    if skipped && exit.status.success() {
-        say("jobs were skipped after a failure that make then ignored; run the build again");
-        return Ok(ExitCode::from(2));
-    }
-    Ok(exit.code())
 }
 
-/// What was known before this build.
-struct Known {
-    history: History,
-    /// Whether short jobs go round the gate.
-    is_partial: bool,
+/// Always `None`. The [`make`](run) wrapper once started the current program for each recipe line,
+/// and this call ran that line. It no longer does, so a program need not call this.
+pub fn run_if_asked(_arguments: &[OsString]) -> Option<ExitCode> {
+    None
 }
 
-/// Loads the history while make reads its makefiles. A no-op build never waits for it.
-fn load(
-    store: Store,
-    hook: &Hook,
-    root: PathBuf,
-    seed: u64,
-) -> io::Result<JoinHandle<Result<(Known, Graph), read::Error>>> {
-    let mut list = hook.short_jobs();
-    thread::Builder::new().spawn(move || {
-        let history = store.load()?;
-        let short = short::choose(&history, seed);
-        // If this fails, they pass the gate like any others.
-        let _ = list.write_all(short::list(&short, &root).as_bytes());
-        let (graph, is_partial) = (outlook::whole_graph(&history, &short), !short.is_empty());
-        Ok((Known { history, is_partial }, graph))
-    })
+/// `configure` tries make out in the folder that `make distcheck` later expects to find clean.
+fn is_configure_probe(options: &Options) -> bool {
+    let is_probe = |name: &str| name.starts_with("conftest.") || name.starts_with("confmf.");
+    options.makefile.as_deref().is_some_and(|name| name == "-" || is_probe(name))
+}
+
+fn gate_use() -> Result<GateUse, String> {
+    match env::var_os(GATE_SETTING).unwrap_or_default().to_string_lossy().as_ref() {
+        "" | "auto" => Ok(GateUse::WhereItPays),
+        "always" => Ok(GateUse::Always),
+        "never" => Ok(GateUse::Never),
+        other => Err(format!("{GATE_SETTING} must be always, never or auto, not {other:?}")),
+    }
 }
 
 fn check_release(call: &Invocation) -> io::Result<()> {
@@ -163,23 +116,66 @@ fn check_release(call: &Invocation) -> io::Result<()> {
     }
 }
 
-/// Saves what was learned, and prints the last line.
-fn conclude(call: &Invocation, exit: Exit, served: &Served, store: &Store, known: Known) {
-    let Known { mut history, is_partial } = known;
-    let (trace, complete) = (&served.trace, exit.status.success());
-    if store.lacks_shared_file() || learn::is_worth_saving(trace, &history) {
-        store.update(|history| {
-            learn::graph(trace, history, complete);
-            if !exit.suspended {
-                learn::costs(trace, history);
-            }
-        });
+/// Runs make, and runs it again for as long as it fails because a job was killed for lack of memory.
+fn build(request: &Request<'_>, mut hook: Hook) -> ExitCode {
+    // A makefile on the standard input can be read only once.
+    let mut retries =
+        if request.options.makefile.as_deref() == Some("-") { 0 } else { MOST_RETRIES };
+    loop {
+        let attempt = match request.attempt(&mut hook) {
+            Ok(attempt) => attempt,
+            Err(error) => return request.call.cannot_run(&error),
+        };
+        let sequel = match retries {
+            0 => "the next build books it larger",
+            _ => "booking it larger and running it again",
+        };
+        for job in &attempt.killed {
+            say(format_args!("{job} was killed for lack of memory; {sequel}"));
+        }
+        if attempt.killed.is_empty() || retries == 0 {
+            conclude(request, &attempt);
+            return attempt.exit.code();
+        }
+        retries -= 1;
     }
-    if let Some(obstacle) = served.obstacle {
-        say(format_args!("jobs ran in make's own order: {obstacle}"));
-    } else if is_partial && complete {
-        say(format_args!("jobs under {} ran in make's own order, uncounted below", short::LIMIT));
+}
+
+/// Prints the last lines.
+fn conclude(request: &Request<'_>, attempt: &Attempt) {
+    let Attempt { exit, gate, choice, .. } = attempt;
+    let mut report = request.call.report;
+    let purpose = choice.and_then(|choice| choice.purpose);
+    let budget = request.budget.filter(|_| purpose.is_some_and(|purpose| purpose.keeps_budget));
+    if attempt.is_partial {
+        report.note("some jobs were not measured or ordered, because IFS is set");
     }
-    learn::graph(trace, &mut history, false);
-    call.report.close(exit, served.reordered, outlook::forecast(trace, &history, served.steered));
+    match (&gate.obstacle, budget) {
+        (Some(obstacle), Some(Budget { size, .. })) if gate.has_missed_a_make => {
+            say(format_args!("jobs were not kept within {size}, because {obstacle}"));
+        }
+        (Some(obstacle), _) => {
+            report.note(format_args!("jobs ran in make's own order: {obstacle}"))
+        }
+        (None, _) if choice.is_some_and(|choice| choice.has_disappointed) => {
+            report.note("jobs ran in make's own order: steered builds were no faster here");
+        }
+        (None, _) => {}
+    }
+    if let Some(job) = &gate.unprivileged {
+        say(format_args!(
+            "{job} ran a set-user-ID program without its privileges; set {GATE_SETTING}=never"
+        ));
+    }
+    if gate.skipped > 0 && !exit.interrupted {
+        say(format_args!(
+            "{} waiting job(s) were not run after the failure, whatever make printed of them",
+            gate.skipped
+        ));
+    }
+    if attempt.has_measured {
+        report.memory = budget.map(|budget| (attempt.peak, budget.size));
+        let is_steered = gate.has_reordered || report.memory.is_some() && exit.status.success();
+        report.close(*exit, is_steered, attempt.forecast);
+    }
 }

@@ -4,11 +4,13 @@ use std::ffi::{OsStr, OsString};
 use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
+use std::thread;
 
 /// Long options, each with its short letter or a stand-in for one.
-const LONG: [(&str, u8); 28] = [
+const LONG: [(&str, u8); 31] = [
     ("assume-new", b'W'),
     ("assume-old", b'o'),
+    ("debug", b'd'),
     ("directory", b'C'),
     ("dry-run", b'n'),
     ("eval", b'E'),
@@ -29,8 +31,10 @@ const LONG: [(&str, u8); 28] = [
     ("output-sync", b'O'),
     ("print-data-base", b'p'),
     ("question", b'q'),
+    ("quiet", b's'),
     ("recon", b'n'),
     ("shuffle", SHUFFLE),
+    ("silent", b's'),
     ("stop", b'S'),
     ("touch", b't'),
     ("version", b'v'),
@@ -45,8 +49,14 @@ const MAY_HAVE_A_VALUE: &[u8] = b"Ojl";
 pub(super) struct Options {
     /// Where `-C` leads, from the current folder.
     pub(super) folder: PathBuf,
-    /// `-n`, `-q`, `-t`, `-p`, help or version: a call that asks rather than builds.
+    /// The first `-f`.
+    pub(super) makefile: Option<String>,
+    pub(super) goals: Vec<String>,
+    /// Each `NAME=VALUE`.
+    pub(super) variables: Vec<String>,
+    /// `-n`, `-q`, `-t`, `-p`, `-d`, help or version: a call that is after make's own account.
     pub(super) only_asks: bool,
+    pub(super) is_silent: bool,
     pub(super) keeps_going: bool,
     pub(super) ignores_errors: bool,
     pub(super) limits_load: bool,
@@ -70,6 +80,13 @@ impl Options {
         Self { folder: PathBuf::new(), ..Self::default().and(&words) }
     }
 
+    /// How many jobs may run at once. A jobserver of unknown size is taken to match the machine.
+    pub(super) fn slots(&self) -> NonZeroUsize {
+        let stated = self.jobs.filter(|&jobs| jobs < NonZeroUsize::MAX || self.jobserver.is_none());
+        let processors = || self.jobserver.as_ref().and(thread::available_parallelism().ok());
+        stated.or_else(processors).unwrap_or(NonZeroUsize::MIN)
+    }
+
     /// These options, then those among `words`.
     pub(super) fn and(mut self, words: &[OsString]) -> Self {
         let mut words = words.iter().map(|word| word.as_bytes()).peekable();
@@ -84,7 +101,10 @@ impl Options {
                     let end = short.iter().position(valued).map_or(short.len(), |at| at + 1);
                     (&short[..end], Some(&short[end..]).filter(|rest| !rest.is_empty()))
                 }
-                _ => continue,
+                _ => {
+                    self.add_operand(word);
+                    continue;
+                }
             };
             if let (Some(last), None) = (letters.last(), value) {
                 let is_number = |word: &&[u8]| word.first().is_some_and(u8::is_ascii_digit);
@@ -94,14 +114,22 @@ impl Options {
             }
             letters.iter().for_each(|&letter| self.set(letter, value.unwrap_or_default()));
         }
+        words.for_each(|word| self.add_operand(word));
         self
+    }
+
+    fn add_operand(&mut self, word: &[u8]) {
+        let list = if word.contains(&b'=') { &mut self.variables } else { &mut self.goals };
+        list.push(String::from_utf8_lossy(word).into_owned());
     }
 
     fn set(&mut self, letter: u8, value: &[u8]) {
         let text = String::from_utf8_lossy(value);
         match letter {
             b'C' => self.folder.push(OsStr::from_bytes(value)),
-            b'n' | b'q' | b't' | b'p' | b'h' | b'v' => self.only_asks = true,
+            b'f' => _ = self.makefile.get_or_insert(text.into_owned()),
+            b'n' | b'q' | b't' | b'p' | b'd' | b'h' | b'v' => self.only_asks = true,
+            b's' => self.is_silent = true,
             b'k' | b'S' => self.keeps_going = letter == b'k',
             b'i' => self.ignores_errors = true,
             b'l' => self.limits_load = !value.is_empty(),
@@ -132,7 +160,7 @@ mod tests {
     #[test]
     fn a_value_is_never_read_as_options() {
         for line in ["-fnq", "-f -n", "-Onone", "--file -n", "--eval=-n", "-- -n", "--trace"] {
-            assert_eq!(parse(line), Options::default(), "{line}");
+            assert!(!parse(line).only_asks, "{line}");
         }
         for line in ["-sn", "all --dry", "-j -q", "--just-print", "-O -t"] {
             assert!(parse(line).only_asks, "{line}");
@@ -141,7 +169,8 @@ mod tests {
 
     #[test]
     fn folders_add_up_and_numbers_may_stand_apart() {
-        let options = parse("-kC a --directory=b --dir c -j 8 -l 2.5");
+        let options = parse("-kC a all --directory=b --dir c -j 8 -l 2.5 -- A=1");
+        assert_eq!((options.goals, options.variables), (vec!["all".into()], vec!["A=1".into()]));
         assert_eq!((options.folder, options.jobs), ("a/b/c".into(), NonZeroUsize::new(8)));
         assert!(options.keeps_going && options.limits_load);
     }
@@ -151,6 +180,6 @@ mod tests {
         let options = Options::from_flags("ks -j4 --jobserver-auth=3,4 --eval=a\\ -n -- X=-i");
         assert!(options.keeps_going && !options.only_asks && !options.ignores_errors);
         assert_eq!(options.jobserver.as_deref(), Some("3,4"));
-        assert_eq!(Options::from_flags("NAME=nq"), Options::default());
+        assert!(!Options::from_flags("NAME=nq").only_asks);
     }
 }

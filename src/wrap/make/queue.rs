@@ -1,195 +1,354 @@
-//! The jobs that wait on one jobserver, and when each gets its turn.
+//! When each job that is held at the gate gets its turn.
 //!
-//! A free token can start the most urgent waiting job, or let make show one more. make gets first
-//! pick, which costs a worker a few milliseconds at most; more tokens are left to it only briefly,
-//! and only for more urgent jobs that it should have ready.
+//! The [`Dispatcher`] says which job is next, by urgency and memory. This file adds what make's
+//! [job slots](super::jobserver) demand. A job starts in one of three ways:
+//!
+//! 1. A job that has kept its token starts as soon as its memory is free.
+//! 2. A make with no running job starts its best held job, token or no token. Plain make always has
+//!    one slot of its own, and builds with locks or time limits rely on that.
+//! 3. Otherwise a free token starts the dispatcher's next job, unless it is better left to make.
+//!    make needs a token to show a job, and the next one that it shows may be more urgent.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroUsize;
+use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
 
-use super::makes::Activity;
-use super::outlook::Outlook;
-use super::tokens::Tokens;
-use crate::Micros;
+use rustc_hash::FxHashMap;
 
-/// How long a free token waits for a make that is busy, but does not take it.
+use super::jobserver::{Jobserver, Tokens};
+use super::lookahead::{Lookahead, Profile};
+use super::procfs::Pid;
+use super::recording::JobIndex;
+use crate::dispatch::{Dispatcher, NewJob};
+use crate::{Bytes, Graph, JobId, Micros};
+
+/// Tokens limit the jobs, so the dispatcher gets more workers than it can ever use.
+const AMPLE_WORKERS: NonZeroUsize = NonZeroUsize::new(1 << 20).unwrap();
+/// How long a free token is left to a make that is busy, but does not take it.
 const FIRST_PICK: Duration = Duration::from_millis(20);
-/// The share of the waiting work's length for which workers may be kept for expected jobs.
-const HOLD_SHARE: f64 = 0.03;
-const SHORTEST_HOLD: Duration = Duration::from_millis(30);
-const LONGEST_HOLD: Duration = Duration::from_secs(3);
-/// How long make may take from one line of a recipe to the next.
-const LONGEST_PAUSE: Duration = Duration::from_millis(50);
-/// One token in so many goes on showing jobs while make has more.
-const SCOUT_RATIO: usize = 16;
+/// Slots are kept for expected jobs for at most this share of the held work's length, which bounds
+/// the loss if those jobs turn out to be up to date.
+const WAIT_SHARE: f64 = 0.03;
+const SHORTEST_WAIT: Duration = Duration::from_millis(30);
+const LONGEST_WAIT: Duration = Duration::from_secs(3);
+/// One slot in so many is left to make for as long as it has more jobs to show.
+const SLOTS_PER_SHOWING_SLOT: usize = 16;
 
-/// Gates are numbered in order of arrival.
-pub(super) type GateId = u64;
+/// What to do with a held job.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Turn {
+    Run(JobIndex),
+    /// Its make is giving up, and plain make would not have started it.
+    Skip(JobIndex),
+}
 
-pub(super) struct Queue {
-    pub(super) tokens: Tokens,
-    workers: usize,
-    /// The most jobs that may wait, since each is a process.
+/// A job that has come to the gate.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Arrival {
+    pub(super) job: JobIndex,
+    pub(super) make: Pid,
+    pub(super) profile: Profile,
+    /// Whether it gives up its token while it is held. If not, it waits for nothing but memory.
+    pub(super) lends_token: bool,
+    /// Whether it must run even if its make gives up.
+    pub(super) is_committed: bool,
+}
+
+/// A job that has had its turn, and is not done.
+struct Started {
+    arrival: Arrival,
+    /// Its id, for as long as the dispatcher counts it as running.
+    booking: Option<JobId>,
+    /// False while a sub-make on the same jobserver has its slot.
+    has_slot: bool,
+}
+
+#[derive(Default)]
+struct Make {
+    held: BTreeSet<JobId>,
+    started: usize,
+    shares_jobserver: bool,
+    /// The job that started it.
+    parent: Option<JobIndex>,
+    is_giving_up: bool,
+}
+
+pub(super) struct Queue<'k> {
+    dispatcher: Dispatcher,
+    began: Instant,
+    pub(super) lookahead: Lookahead<'k>,
+    tokens: Option<Tokens>,
+    /// The jobserver's `-j`.
+    slots: usize,
+    /// The most jobs that may be held, since each is a process.
     room: usize,
-    /// Each waiting job's cost, by tail and then arrival.
-    waiting: BTreeMap<(Reverse<Micros>, GateId), Micros>,
-    waiting_work: Micros,
-    /// Jobs that will be skipped. Each first needs a token, because make will return one for it.
-    doomed: VecDeque<GateId>,
-    /// Tokens of jobs that have just arrived.
-    in_hand: usize,
-    /// Lines that run now.
-    running: usize,
-    /// Jobs that are probably between two lines, and so still hold a token, and since when.
-    pausing: Vec<(usize, Instant)>,
-    /// Since when make has been showing jobs without a pause.
+    makes: FxHashMap<Pid, Make>,
+    /// By the dispatcher's ids, which rise in order of arrival.
+    held: BTreeMap<JobId, Arrival>,
+    held_work: Micros,
+    /// The held jobs that have kept their token.
+    with_token: Vec<JobId>,
+    started: FxHashMap<JobIndex, Started>,
+    arrivals: usize,
+    /// Since when make has been showing jobs without coming to the end.
     showing_since: Option<Instant>,
     /// Since when a token has lain untouched.
     free_since: Option<Instant>,
     /// Whether a job started before one that arrived earlier.
-    pub(super) reordered: bool,
-    latest_started: GateId,
+    pub(super) has_reordered: bool,
 }
 
-impl Queue {
-    pub(super) fn new(tokens: Tokens, workers: usize, room: usize) -> Self {
+impl<'k> Queue<'k> {
+    pub(super) fn new(lookahead: Lookahead<'k>, budget: Option<Bytes>, room: usize) -> Self {
         Self {
-            tokens,
-            workers,
+            dispatcher: Dispatcher::new(Graph::default().with_memory_budget(budget), AMPLE_WORKERS),
+            began: Instant::now(),
+            lookahead,
+            tokens: None,
+            slots: 1,
             room,
-            waiting: BTreeMap::new(),
-            waiting_work: Micros::ZERO,
-            doomed: VecDeque::new(),
-            in_hand: 0,
-            running: 0,
-            pausing: Vec::new(),
+            makes: FxHashMap::default(),
+            held: BTreeMap::new(),
+            held_work: Micros::ZERO,
+            with_token: Vec::new(),
+            started: FxHashMap::default(),
+            arrivals: 0,
             showing_since: None,
             free_since: None,
-            reordered: false,
-            latest_started: 0,
+            has_reordered: false,
         }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.waiting.is_empty() && self.doomed.is_empty()
+    fn now(&self) -> Micros {
+        self.began.elapsed().into()
     }
 
-    /// Adds a job that holds a token.
-    pub(super) fn push(&mut self, gate: GateId, cost: Micros, tail: Micros) {
-        self.waiting.insert((Reverse(tail), gate), cost);
-        self.waiting_work += cost;
-        self.in_hand += 1;
+    pub(super) fn is_empty(&self) -> bool {
+        self.held.is_empty()
+    }
+
+    pub(super) fn holds_jobs_of(&self, make: Pid) -> bool {
+        self.makes.get(&make).is_some_and(|make| !make.held.is_empty())
+    }
+
+    /// Whether this is the jobserver that the queue works with. It takes up a new one only when no
+    /// make but `asking` is on the old one, as when a make starts over on remade makefiles.
+    pub(super) fn join(&mut self, asking: Pid, jobserver: &Jobserver, slots: usize) -> bool {
+        let is_in_use = self.makes.iter().any(|(&id, make)| id != asking && make.shares_jobserver);
+        if !is_in_use && !self.tokens.as_ref().is_some_and(|tokens| tokens.are_of(jobserver)) {
+            (self.tokens, self.slots) = (Tokens::open(jobserver), slots);
+        }
+        self.tokens.as_ref().is_some_and(|tokens| tokens.are_of(jobserver))
+    }
+
+    /// From now on the memory of the parent's line is booked by the jobs of this make.
+    pub(super) fn add_make(&mut self, id: Pid, shares_jobserver: bool, parent: Option<JobIndex>) {
+        let now = self.now();
+        if let Some(parent) = parent.and_then(|parent| self.started.get_mut(&parent)) {
+            parent.has_slot = !shares_jobserver;
+            if let Some(booking) = parent.booking.take() {
+                let _ = self.dispatcher.finished(booking, now);
+            }
+        }
+        let make = self.makes.entry(id).or_default();
+        (make.shares_jobserver, make.parent) = (shares_jobserver, parent);
+    }
+
+    /// Forgets a make that has ended, and has no held jobs.
+    pub(super) fn remove_make(&mut self, id: Pid) {
+        let parent = self.makes.remove(&id).and_then(|make| make.parent);
+        if let Some(parent) = parent.and_then(|parent| self.started.get_mut(&parent)) {
+            parent.has_slot = true;
+        }
+    }
+
+    /// Whether the job's line is, for now, a make whose jobs pass the gate.
+    pub(super) fn is_parent(&self, job: JobIndex) -> bool {
+        self.makes.values().any(|make| make.parent == Some(job))
+    }
+
+    pub(super) fn hold(&mut self, arrival: Arrival) {
+        let Profile { node, cost, tail, memory } = arrival.profile;
+        // The dispatcher books nothing for a job of no cost.
+        let cost = cost.unwrap_or_default().max(Micros::MILLISECOND);
+        self.arrivals += 1;
+        let job = NewJob::new(self.arrivals.to_string()).cost(cost).memory(memory);
+        let job = job.followed_by(tail.saturating_sub(cost));
+        let id = self.dispatcher.add(job).expect("the name is new, and the graph bore this cost");
+        node.into_iter().for_each(|node| self.lookahead.arrived(node));
+        self.held.insert(id, arrival);
+        self.held_work += cost;
+        self.makes.entry(arrival.make).or_default().held.insert(id);
+        match &mut self.tokens {
+            Some(tokens) if arrival.lends_token => tokens.receive(),
+            _ => self.with_token.push(id),
+        }
         self.showing_since.get_or_insert_with(Instant::now);
         self.free_since = None;
     }
 
-    pub(super) fn line_started(&mut self, job: usize) {
-        self.running += 1;
-        self.pausing.retain(|&(other, _)| other != job);
-    }
-
-    /// `pausing` is its job, if that probably has more lines.
-    pub(super) fn line_ended(&mut self, pausing: Option<usize>) {
-        self.running -= 1;
-        self.pausing.extend(pausing.map(|job| (job, Instant::now())));
-    }
-
-    /// Puts a job that will be skipped before all others.
-    pub(super) fn doom(&mut self, gate: GateId, tail: Micros) {
-        if self.forget((Reverse(tail), gate)) {
-            self.doomed.push_back(gate);
+    /// Frees the slot and the memory of a job whose last line has ended.
+    pub(super) fn finish(&mut self, job: JobIndex) {
+        let Some(Started { arrival, booking, .. }) = self.started.remove(&job) else { return };
+        if let Some(booking) = booking {
+            let _ = self.dispatcher.finished(booking, self.now());
         }
+        arrival.profile.node.into_iter().for_each(|node| self.lookahead.finished(node));
+        self.makes.entry(arrival.make).and_modify(|make| make.started -= 1);
     }
 
-    /// Drops a job that goes without a token.
-    pub(super) fn remove(&mut self, gate: GateId, tail: Micros) {
-        if !self.forget((Reverse(tail), gate)) {
-            self.doomed.retain(|&other| other != gate);
+    /// From now on this make's held jobs are skipped, each as soon as it has a token. make returns
+    /// one for each, and complains at its exit if there are more than it began with.
+    pub(super) fn give_up(&mut self, make: Pid) {
+        self.makes.entry(make).and_modify(|make| make.is_giving_up = true);
+    }
+
+    /// All of a make's held jobs at once, whatever the limits.
+    pub(super) fn dismiss(&mut self, make: Pid) -> Vec<Turn> {
+        let held = self.makes.get(&make).map(|make| make.held.clone()).unwrap_or_default();
+        held.into_iter().map(|id| self.force(id)).collect()
+    }
+
+    /// The job that has been held longest, which plain make would have started first. It goes
+    /// without a token, and if need be without its memory.
+    pub(super) fn let_oldest_through(&mut self, ignores_memory: bool) -> Option<Turn> {
+        let oldest = *self.held.keys().next()?;
+        if ignores_memory { Some(self.force(oldest)) } else { self.start_best_of(&[oldest]) }
+    }
+
+    /// The jobs whose turn it is. `is_showing` says whether some make may be about to show a job.
+    pub(super) fn take_turns(&mut self, is_showing: bool) -> Vec<Turn> {
+        let mut turns = self.skip_unwanted();
+        while let Some(turn) = self.start_best_of(&self.with_token.clone()) {
+            turns.push(turn);
         }
-        self.tokens.owe();
-    }
-
-    fn forget(&mut self, key: (Reverse<Micros>, GateId)) -> bool {
-        self.waiting.remove(&key).map(|cost| self.waiting_work = self.waiting_work - cost).is_some()
-    }
-
-    /// The jobs whose turn it is, each with a token. `activity` is that of the busiest make.
-    pub(super) fn advance(
-        &mut self,
-        outlook: &mut Outlook,
-        activity: impl Fn() -> Activity,
-    ) -> Vec<GateId> {
-        self.tokens.collect();
-        let mut turns = Vec::new();
-        while !self.doomed.is_empty() && self.take() {
-            turns.extend(self.doomed.pop_front());
+        let idle = self.makes.values().filter(|make| make.started == 0 && !make.held.is_empty());
+        for held in idle.map(|make| Vec::from_iter(make.held.clone())).collect::<Vec<_>>() {
+            turns.extend(self.start_best_of(&held));
         }
-        let shown_all = self.has_shown_all(outlook, activity);
-        if shown_all {
-            log::trace!("make has shown all: {} wait, {} run", self.waiting.len(), self.running);
-            outlook.stop_expecting();
+        let has_shown_all = self.has_shown_all(is_showing);
+        if has_shown_all {
+            self.lookahead.stop_expecting();
             self.showing_since = None;
         }
-        self.pausing.retain(|(_, since)| since.elapsed() < LONGEST_PAUSE);
-        let mut free = self.workers.saturating_sub(self.running + self.pausing.len()).max(1);
-        while let Some((&key @ (Reverse(tail), gate), _)) = self.waiting.first_key_value() {
-            let may_go =
-                shown_all || self.waiting.len() > self.room || free > self.reserve(outlook, tail);
-            if !may_go || !self.take() {
+        while let Some(tail) = self.next_tail() {
+            let left_to_make = if has_shown_all { 0 } else { self.slots_to_leave(tail) };
+            if self.free_slots() <= left_to_make || !self.tokens.as_mut().is_some_and(Tokens::take)
+            {
                 break;
             }
-            self.forget(key);
-            self.reordered |= gate < self.latest_started
-                || self.waiting.keys().take(self.workers).any(|other| other.1 < gate);
-            self.latest_started = gate;
-            free = free.saturating_sub(1).max(1);
-            turns.push(gate);
-        }
-        while self.in_hand > 0 && self.tokens.lend() {
-            self.in_hand -= 1;
+            turns.extend(self.dispatcher.next_job(self.now()).map(|id| self.start(id)));
         }
         turns
     }
 
-    fn take(&mut self) -> bool {
-        self.in_hand.checked_sub(1).map(|rest| self.in_hand = rest).is_some() || self.tokens.take()
-    }
-
-    /// Whether a token lies free that no make wants.
-    fn has_shown_all(&mut self, outlook: &Outlook, activity: impl Fn() -> Activity) -> bool {
-        let best = self.waiting.keys().next().filter(|_| self.tokens.any_free());
-        let Some(&(Reverse(tail), _)) = best else {
-            self.free_since = None;
-            return false;
-        };
-        let lain = self.free_since.get_or_insert_with(Instant::now).elapsed();
-        let is_awaited = self.awaited(outlook, tail) > 0;
-        let is_at_rest = || match activity() {
-            Activity::Resting => true,
-            Activity::Launching => !is_awaited || lain > self.hold(tail),
-            Activity::Computing => false,
-        };
-        lain > FIRST_PICK && !is_awaited || is_at_rest() && self.tokens.any_free()
-    }
-
-    /// How many free tokens to leave to make, rather than start a job with this tail.
-    fn reserve(&self, outlook: &Outlook, tail: Micros) -> usize {
-        match outlook.is_foremost(tail) {
-            true => 0,
-            false => self.awaited(outlook, tail).max(self.workers.div_ceil(SCOUT_RATIO)),
+    /// Squares up with the jobserver: takes what is owed, and lends what is in hand if it may.
+    pub(super) fn settle(&mut self, may_lend: bool) {
+        let Some(tokens) = &mut self.tokens else { return };
+        tokens.collect();
+        if self.held.is_empty() || may_lend && self.held.len() < self.room {
+            tokens.lend();
         }
     }
 
-    /// How many jobs more urgent than this tail are still worth keeping a worker for.
-    fn awaited(&self, outlook: &Outlook, tail: Micros) -> usize {
-        let may_hold = self.showing_since.is_none_or(|since| since.elapsed() < self.hold(tail));
-        if may_hold { outlook.expected_before(tail, self.workers) } else { 0 }
+    /// The jobserver, if it is empty and a token that came would be of use.
+    pub(super) fn awaited_pipe(&self) -> Option<BorrowedFd<'_>> {
+        let tokens = self.tokens.as_ref()?;
+        let is_wanted = tokens.any_owed() || !self.held.is_empty();
+        (is_wanted && !tokens.any_free()).then(|| tokens.pipe())
     }
 
-    /// How long a worker may be kept from a job with this tail.
-    fn hold(&self, tail: Micros) -> Duration {
-        let length = tail.max(Micros(self.waiting_work.0 / self.workers as u64));
-        Duration::from(length).mul_f64(HOLD_SHARE).clamp(SHORTEST_HOLD, LONGEST_HOLD)
+    /// Whether a job could start now, but its token is left to make for a moment.
+    pub(super) fn is_waiting_for_make(&self) -> bool {
+        self.free_since.is_some()
+    }
+
+    fn skip_unwanted(&mut self) -> Vec<Turn> {
+        let giving_up = self.makes.values().filter(|make| make.is_giving_up);
+        let held = giving_up.flat_map(|make| &make.held).filter(|id| !self.held[id].is_committed);
+        // No more than a jobserver's worth can go at a time.
+        let unwanted: Vec<JobId> = held.copied().take(self.slots + self.with_token.len()).collect();
+        let mut turns = Vec::new();
+        for id in unwanted {
+            let Arrival { make, lends_token, .. } = self.held[&id];
+            let has_token = !lends_token || self.tokens.as_mut().is_some_and(Tokens::take);
+            if has_token || self.makes[&make].started == 0 {
+                turns.push(self.force(id));
+            }
+        }
+        turns
+    }
+
+    /// Starts the most urgent of these jobs whose memory is free.
+    fn start_best_of(&mut self, jobs: &[JobId]) -> Option<Turn> {
+        let id = self.dispatcher.next_job_among(self.now(), jobs)?;
+        Some(self.start(id))
+    }
+
+    fn force(&mut self, id: JobId) -> Turn {
+        let _ = self.dispatcher.start_anyway(id, self.now());
+        self.start(id)
+    }
+
+    /// Follows the dispatcher, which now counts this held job as running.
+    fn start(&mut self, id: JobId) -> Turn {
+        let arrival = self.held.remove(&id).expect("the dispatcher's ready jobs are the held ones");
+        self.held_work = self.held_work - self.dispatcher.cost(id);
+        self.with_token.retain(|&other| other != id);
+        if let Some(tokens) = self.tokens.as_mut().filter(|_| arrival.lends_token) {
+            tokens.spend();
+        }
+        self.started.insert(arrival.job, Started { arrival, booking: Some(id), has_slot: true });
+        let make = self.makes.entry(arrival.make).or_default();
+        make.held.remove(&id);
+        make.started += 1;
+        if make.is_giving_up && !arrival.is_committed {
+            return Turn::Skip(arrival.job);
+        }
+        self.has_reordered |= self.held.keys().next().is_some_and(|&oldest| oldest < id);
+        Turn::Run(arrival.job)
+    }
+
+    /// The tail of the job that the dispatcher would start next.
+    fn next_tail(&mut self) -> Option<Micros> {
+        let id = self.dispatcher.peek(self.now())?;
+        Some(self.held[&id].profile.tail)
+    }
+
+    /// The slots that no job has, less one for each make that runs nothing. Tokens alone would not
+    /// do: such a make's own slot may be on loan, and rule 2 will take it back.
+    fn free_slots(&self) -> usize {
+        let shares = |make: Pid| self.makes.get(&make).is_some_and(|make| make.shares_jobserver);
+        let jobs = self.started.values().filter(|job| job.has_slot && shares(job.arrival.make));
+        let idle = self.makes.values().filter(|make| make.shares_jobserver && make.started == 0);
+        self.slots.saturating_sub(jobs.count() + idle.count())
+    }
+
+    /// Whether a token that could start a job lies free, and no make wants it.
+    fn has_shown_all(&mut self, is_showing: bool) -> bool {
+        let is_free = self.free_slots() > 0 && self.tokens.as_ref().is_some_and(Tokens::any_free);
+        let Some(tail) = is_free.then(|| self.next_tail()).flatten() else {
+            self.free_since = None;
+            return false;
+        };
+        let untouched = self.free_since.get_or_insert_with(Instant::now).elapsed();
+        !is_showing || untouched > FIRST_PICK && self.awaited(tail) == 0
+    }
+
+    /// How many free slots to leave to make, rather than start a job with this tail.
+    fn slots_to_leave(&self, tail: Micros) -> usize {
+        if self.lookahead.is_foremost(tail) || self.held.len() >= self.room {
+            return 0;
+        }
+        self.awaited(tail).max(self.slots.div_ceil(SLOTS_PER_SHOWING_SLOT))
+    }
+
+    /// How many jobs that are more urgent than this tail are still worth keeping a slot for.
+    fn awaited(&self, tail: Micros) -> usize {
+        let length = tail.max(Micros(self.held_work.0 / self.slots as u64));
+        let wait = Duration::from(length).mul_f64(WAIT_SHARE).clamp(SHORTEST_WAIT, LONGEST_WAIT);
+        let may_wait = self.showing_since.is_none_or(|since| since.elapsed() < wait);
+        if may_wait { self.lookahead.expected_before(tail, self.slots) } else { 0 }
     }
 }

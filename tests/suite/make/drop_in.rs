@@ -1,7 +1,5 @@
 //! The wrapper prints, builds and exits as plain make does.
 
-use std::collections::BTreeSet;
-
 use super::*;
 
 const SMALL: &str = "
@@ -15,7 +13,7 @@ const RESET: &str = "rm -f app *.o";
 
 #[test]
 fn options_and_goals_mean_what_they_do_to_make() {
-    with_each_make(SMALL, |site| {
+    each_way(SMALL, |site| {
         for arguments in [
             "",
             "-j1",
@@ -29,11 +27,8 @@ fn options_and_goals_mean_what_they_do_to_make() {
         ] {
             site.same_as_plain(RESET, arguments);
         }
-        site.same_as_plain(RESET, "-j2 -l 999")
-            .notes
-            .iter()
-            .find(|note| note.contains("-l"))
-            .unwrap();
+        let limited = site.same_as_plain(RESET, "-j2 -l 999");
+        assert_eq!(limited.notes[0].contains("-l has"), site.gate.get() == "always");
         site.same_as_plain("rm -f app *.o; cd /", &format!("-j2 -C {}", site.at("").display()));
         site.same_as_plain(RESET, "-j2 -f - < Makefile").notes_only("(simulated)");
         site.same_as_plain("mkdir -p empty", "-C empty");
@@ -53,10 +48,10 @@ fn a_call_that_builds_nothing_adds_no_line_and_no_file() {
 }
 
 #[test]
-fn a_makefile_sees_nothing_of_the_wrapper() {
+fn a_makefile_sees_its_usual_variables() {
     let makefile = "
 export
-$(info read $(MAKEFILE_LIST) [$(MAKEFILES)] $(shell echo parsed))
+$(info read $(MAKEFILE_LIST) $(shell echo parsed))
 all: one two
 >@echo $(SHELL) $(MAKECMDGOALS) $(MAKELEVEL) $(MAKE) $(MAKEFILE_LIST) $(filter -j%,$(MAKEFLAGS))
 one two:
@@ -68,7 +63,7 @@ one two:
 FORCE: ;
 Makefile own.mk: ;
 ";
-    with_each_make(makefile, |site| {
+    each_way(makefile, |site| {
         site.same_as_plain("", "-j2 all").notes_only("(simulated)");
         site.put("own.mk", "$(info own makefile)\n");
         site.same_as_plain("export MAKEFILES=own.mk", "-j2 --warn-undefined-variables one");
@@ -88,27 +83,19 @@ inherited: part
 part:
 >@echo $(WORD)
 ";
-    for (settings, is_measured) in [
-        ("SHELL := /bin/bash\n.SHELLFLAGS := -eu -o pipefail -c", true),
-        ("SHELL = /usr/bin/env bash\n.SHELLFLAGS = $(LATE)\nLATE = -e -c", true),
-        ("SHELL = bash -o pipefail\noverride .SHELLFLAGS = -ec", true),
-        ("bash: SHELL := bash", true),
-        ("SHELL = bash\nbash: .SHELLFLAGS = -uc", false),
-        ("SHELL = bash -x", false),
+    for settings in [
+        "SHELL := /bin/bash\n.SHELLFLAGS := -eu -o pipefail -c",
+        "SHELL = /usr/bin/env bash\n.SHELLFLAGS = $(LATE)\nLATE = -e -c",
+        "SHELL = bash -o pipefail\noverride .SHELLFLAGS = -ec",
+        "bash: SHELL := bash",
+        "SHELL = bash\nbash: .SHELLFLAGS = -uc",
+        "SHELL = bash -x",
     ] {
-        with_each_make(&format!("{settings}{recipes}"), |site| {
+        each_way(&format!("{settings}{recipes}"), |site| {
             assert_eq!(site.same_as_plain("", "-j2 -O").code, 0, "{settings}");
-            let history = fs::read_to_string(site.at(HISTORY)).unwrap_or_default();
-            assert_eq!(history.contains("\"bash\" = "), is_measured, "{settings}");
+            assert!(site.history().cost("bash").is_some(), "{settings}");
         });
     }
-}
-
-#[test]
-fn a_shell_of_another_kind_is_left_to_plain_make() {
-    with_each_make("SHELL = python3\nall:\n>@print(6 * 7)\n", |site| {
-        site.same_as_plain("", "-j2").notes_only("ran plain make: SHELL is python3");
-    });
 }
 
 #[test]
@@ -124,11 +111,11 @@ second::
 >@echo $@ two
 ";
     for special in [".ONESHELL:", ".POSIX:", ".SILENT:\n.IGNORE:", ".SECONDEXPANSION:"] {
-        with_each_make(&format!("{special}{recipes}"), |site| {
+        each_way(&format!("{special}{recipes}"), |site| {
             assert_eq!(site.same_as_plain("", "-j2").code, 0, "{special}");
         });
     }
-    with_each_make(".NOTPARALLEL:\nall: a b c\na b c:\n>@echo $@\n", |site| {
+    each_way(".NOTPARALLEL:\nall: a b c\na b c:\n>@echo $@\n", |site| {
         site.assume(&[("a", 10), ("b", 20), ("c", 90)]);
         assert_eq!(site.sh("buildspan make -j3").stdout, "a\nb\nc\n");
     });
@@ -144,7 +131,7 @@ $(NAMES) two\\ words:
 >@echo $(words $@) > /dev/null
 ";
     for special in ["", ".ONESHELL:"] {
-        with_each_make(&format!("{special}{makefile}"), |site| {
+        each_way(&format!("{special}{makefile}"), |site| {
             assert_eq!(site.same_as_plain("", "-j2").code, 0);
             let graph = site.graph("");
             assert!(
@@ -158,59 +145,27 @@ $(NAMES) two\\ words:
 }
 
 #[test]
-fn a_command_too_long_for_a_shell_still_runs() {
-    let makefile = "
-FILES := $(foreach n,$(shell seq 3000),a-rather-long-name-of-the-kind-that-large-builds-have-$n)
-all: $(FILES)
->@true $^
-$(FILES):
-clean:
->@true $(FILES)
-";
-    with_each_make(makefile, |site| assert_eq!(site.same_as_plain("", "-j2 all clean").code, 0));
-}
-
-#[test]
 fn input_reaches_a_recipe() {
-    with_each_make("all:\n>@cat\n", |site| {
+    each_way("all:\n>@cat\n", |site| {
         assert_eq!(site.sh("echo typed | buildspan make -j2").stdout, "typed\n");
     });
 }
 
 #[test]
 fn a_link_named_make_wraps_the_outermost_call_only() {
-    with_each_make("all:\n>$(MAKE) -C sub\n", |site| {
+    each_way("all:\n>$(MAKE) -C sub\n", |site| {
         site.put("sub/Makefile", "leaf:\n>@echo $(MAKELEVEL)\n");
         let plain = site.sh("make -j2");
         let linked = site.sh("ln -s \"$(command -v buildspan)\" ../bin/make; make -j2");
         assert_eq!(linked.outcome(), plain.outcome());
-        linked.notes_only("took");
+        assert!(linked.notes.is_empty(), "{linked:#?}");
         assert!(site.graph("").find("sub/leaf").is_some() && !site.at("sub/.buildspan").exists());
 
         let shim =
             "rm ../bin/make; echo 'exec buildspan make \"$@\"' > ../bin/make; chmod +x ../bin/make";
         site.sh(&format!("{shim}; make -j2")).notes_only("(simulated)");
+        assert!(site.sh("make -sj2").notes.is_empty());
         assert_eq!(site.attempt("BUILDSPAN_MAKE=absent buildspan make").code, 127);
-    });
-}
-
-#[test]
-fn a_recipe_has_the_environment_that_make_gave_it() {
-    let makefile = "
-export a-b = 1
-export BASH_ENV = ./more.sh
-simple:
->@env -u MAKEFILES -u MAKEFLAGS -u MFLAGS
-bash: SHELL = /bin/bash
-bash:
->@echo $$WORDS
-";
-    with_each_make(makefile, |site| {
-        site.put("more.sh", "export WORDS=\"$WORDS more\"\n");
-        let [plain, wrapped] = ["make", "buildspan make"]
-            .map(|make| site.sh(&format!("cd ..; env c.d=2 {make} -s -C work simple bash")).stdout);
-        assert!(["a-b=1", "c.d=2", "more"].iter().all(|line| plain.lines().any(|l| l == *line)));
-        assert_eq!(wrapped.lines().collect::<BTreeSet<_>>(), plain.lines().collect());
     });
 }
 
@@ -222,9 +177,50 @@ $(info read $(strip $(every)))
 all:
 >@echo ran $(every)
 ";
-    with_each_make(makefile, |site| {
+    each_way(makefile, |site| {
         let wrapped = site.same_as_plain("", "-j2");
         assert_eq!(wrapped.code, 0);
         wrapped.notes_only("(simulated)");
+    });
+}
+
+#[test]
+fn the_hook_gets_no_extra_prerequisite_and_gives_no_warning() {
+    let makefile = "
+.EXTRA_PREREQS := tool
+seen := $(GNUMAKEFLAGS) $(.SHELLFLAGS)
+all tool:
+>@echo $@
+tidy: .EXTRA_PREREQS :=
+tidy:
+>@echo $@
+";
+    each_way(makefile, |site| {
+        assert_eq!(site.same_as_plain("", "-j2 --warn-undefined-variables tidy").stdout, "tidy\n");
+    });
+}
+
+#[test]
+fn a_makefile_with_its_own_flags_is_measured_and_one_with_its_own_ifs_says_that_it_is_not() {
+    each_way("GNUMAKEFLAGS = --no-print-directory\nall:\n>@echo $@\n", |site| {
+        site.same_as_plain("", "-j2").notes_only("(simulated)");
+        site.put("own.mk", "IFS = :\nall:\n>@echo [$(IFS)]\n");
+        site.same_as_plain("", "-j2 -f own.mk").notes_only("because IFS is set");
+    });
+}
+
+#[test]
+fn a_tracing_shell_is_expanded_once_for_each_line() {
+    each_way("REAL := $(SHELL)\nSHELL = $(info line of $@)$(REAL)\nall:\n>@true\n", |site| {
+        assert_eq!(site.same_as_plain("", "-j2").stdout, "line of all\n");
+    });
+}
+
+#[test]
+fn a_wrong_setting_is_refused() {
+    with_each_make(SMALL, |site| {
+        let ran = site.attempt("BUILDSPAN_GATE=sometimes buildspan make");
+        ran.notes_only("BUILDSPAN_GATE must be always, never or auto");
+        assert!(ran.code == 2 && !site.at("app").exists());
     });
 }

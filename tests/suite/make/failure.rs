@@ -2,19 +2,18 @@
 
 use super::*;
 
-/// `bad` and one other job run while the rest wait. `$(shell)` runs as make shows the last job.
+/// `bad` and one other job run while the rest wait.
 const FAILING: &str = "
 all: w1 w2 w3 w4 w5 w6 bad
-w6: SHOWN = $(shell touch shown)
 w1 w2 w3 w4 w5 w6:
->@$(SHOWN)touch $@
+>@touch $@
 >@await failed; sleep 0.2
 bad:
->$(PREFIX)@await shown; touch failed; exit 7
+>$(PREFIX)@touch failed; exit 7
 ";
 
 fn failing(test: impl Fn(&Site)) {
-    with_each_make(FAILING, |site| {
+    steered(FAILING, |site| {
         site.assume(&[
             ("w1", 9),
             ("w2", 9),
@@ -29,7 +28,7 @@ fn failing(test: impl Fn(&Site)) {
 }
 
 fn started(site: &Site) -> usize {
-    site.sh("ls w?; rm -f w? shown failed").stdout.lines().count()
+    site.sh("ls w?; rm -f w? failed").stdout.lines().count()
 }
 
 #[test]
@@ -38,15 +37,22 @@ fn waiting_jobs_do_not_start_after_a_failure() {
         let ran = site.attempt("buildspan make -j2");
         assert_eq!((ran.code, ran.stderr.lines().count()), (2, 2), "{ran:#?}");
         assert!(ran.stderr.contains("bad] Error 7"));
-        ran.notes_only("undeclared dependency; set BUILDSPAN=off");
+        assert!(ran.notes[0].contains("were not run after the failure"), "{ran:#?}");
+        assert!(ran.notes[1].contains("undeclared dependency; set BUILDSPAN=off"));
         assert!(started(site) <= 2);
-        site.sh(&format!("grep -qx '\"bad\" = .900000.' {HISTORY}"));
+        let history = site.history();
+        assert!(history.has_failed("bad") && !history.has_failed("w6"));
+        assert_eq!(history.cost("bad").unwrap().0, 900_000_000);
     });
 }
 
 #[test]
 fn waiting_jobs_run_when_make_goes_on() {
     failing(|site| {
+        site.put(
+            "Makefile",
+            &format!("{FAILING}# A missing program is no process.\nall: lost\nlost:\n>-@absent\n"),
+        );
         for (arguments, code) in
             [("PREFIX=-", 0), ("-k", 2), ("-i", 0), ("--eval=.IGNORE:bad all", 0)]
         {
@@ -58,8 +64,8 @@ fn waiting_jobs_run_when_make_goes_on() {
 
 #[test]
 fn a_failure_below_stops_the_make_above() {
-    let makefile = "all: w1 w2 w3 w4 sub\nw1 w2 w3 w4:\n>@touch $@; await failed; sleep 1\nsub:\n>@$(MAKE) -sf sub.mk\n";
-    with_each_make(makefile, |site| {
+    let makefile = "all: w1 sub w2 w3 w4\nw1 w2 w3 w4:\n>@touch $@; await failed; sleep 1\nsub:\n>@$(MAKE) -sf sub.mk\n";
+    each_way(makefile, |site| {
         site.put("sub.mk", "bad:\n>@touch failed; false\n");
         site.assume(&[("w1", 90), ("w2", 90), ("w3", 90), ("w4", 90), ("bad", 900)]);
         let ran = site.attempt("buildspan make -j2");
@@ -74,7 +80,7 @@ fn signalled(site: &Site, signal: &str, whole_group: bool) -> Ran {
         "import os, signal, subprocess, time
 signal.signal(signal.SIGINT, signal.SIG_DFL)  # A test run in the background ignores it.
 build = subprocess.Popen(['buildspan', 'make', '-j2'], start_new_session=True)
-subprocess.run('await long && await quick && await shown', shell=True, check=True)
+subprocess.run('await long && await quick', shell=True, check=True)
 time.sleep(0.3)
 os.{}(build.pid, signal.SIG{signal})
 print(build.wait())
@@ -94,22 +100,21 @@ print(list(left()))
         if whole_group { "killpg" } else { "kill" }
     );
     site.put("../stop.py", &script);
-    site.sh("rm -f long quick shown w?; python3 ../stop.py")
+    site.sh("rm -f long quick w?; python3 ../stop.py")
 }
 
 #[test]
 fn a_signal_ends_the_build_as_it_ends_make_and_leaves_no_process() {
     let makefile = "
-all: quick w1 w2 w3 w4 long
-w4: SHOWN = $(shell touch shown)
+all: quick long w1 w2 w3 w4
 quick:
 >@touch $@
 w1 w2 w3 w4:
->@$(SHOWN)await long; await quick; touch $@; sleep 30; true
+>@await long; await quick; touch $@; exec sleep 30
 long:
->@await quick; touch $@; sleep 30; true
+>@await quick; touch $@; exec sleep 30
 ";
-    with_each_make(makefile, |site| {
+    each_way(makefile, |site| {
         for (signal, number, whole_group) in
             [("INT", 2, true), ("TERM", 15, false), ("TERM", 15, true), ("KILL", 9, false)]
         {
@@ -150,7 +155,7 @@ fn a_history_that_cannot_grow_is_kept_and_the_build_succeeds() {
         assert!(ran.notes[0].contains("costs not saved"), "{ran:#?}");
         site.sh("ulimit -f 0; buildspan make -j2").notes_only("running plain make");
         assert_eq!(fs::read(site.at(HISTORY)).unwrap(), before);
-        assert_eq!(site.sh("ls -A .buildspan").stdout, "costs.toml\n");
+        assert_eq!(site.sh("ls -A .buildspan | grep -v make.toml").stdout, "costs.toml\n");
     });
 }
 
@@ -165,18 +170,73 @@ fn another_make_is_run_plain() {
 }
 
 #[test]
-fn a_waiting_job_whose_target_make_has_begun_is_not_skipped() {
+fn a_failure_stops_the_build_however_the_job_is_named_or_fails() {
     let makefile = "
-all: a b c d bad
-a b c d:
->$(file >$@,head)
->@await failed; sleep 0.1; echo tail >> $@
-bad:
->@touch failed; false
+JOBS := $(addprefix w,$(shell seq 30))
+all: $(FIRST) $(JOBS) long
+tree-is-clean:
+>@await w1; touch failed; false
+lost:
+>@await w1; touch failed
+>@no-such-program
+$(JOBS) long:
+>@touch $@; await failed; sleep 0.5
 ";
-    with_each_make(makefile, |site| {
-        site.assume(&[("a", 10), ("b", 10), ("c", 10), ("d", 10), ("bad", 90)]);
-        assert_eq!(site.attempt("buildspan make -j2").code, 2);
-        assert_eq!(site.sh("cat a b c d").stdout, "head\ntail\n".repeat(4));
+    each_way(makefile, |site| {
+        for first in ["tree-is-clean", "lost"] {
+            site.assume(&[("w1", 800), ("w2", 90), ("w3", 90), ("long", 700)]);
+            let ran = site.attempt(&format!("rm -f w* failed; buildspan make -j3 FIRST={first}"));
+            assert!(ran.code == 2 && !ran.stderr.contains("INTERNAL"), "{ran:#?}");
+            assert!(site.sh("ls w*").stdout.lines().count() < 10, "{first}");
+        }
+    });
+}
+
+#[test]
+fn a_job_that_failed_last_time_goes_first() {
+    let makefile =
+        "all: a b c d e bad\na b c d e:\n>@$(WAIT); touch $@\nbad:\n>@touch tried; false\n";
+    steered(makefile, |site| {
+        site.assume(&[("a", 90), ("b", 90), ("c", 90), ("d", 90), ("e", 90), ("bad", 1)]);
+        assert_eq!(site.attempt("buildspan make -j2 WAIT=true").code, 2);
+        let again = site.attempt("rm ? tried; buildspan make -j2 WAIT='await tried; sleep 0.3'");
+        assert!(again.stderr.contains("bad] Error 1") && !site.at("c").exists(), "{again:#?}");
+    });
+}
+
+/// Each output is rebuilt when its recorded option differs, and expanding its recipe records it.
+#[test]
+fn a_recipe_whose_expansion_had_an_effect_is_not_dropped() {
+    for record in ["$(file >$@.opt,$(OPT))", "$(shell echo $(OPT) > $@.opt)"] {
+        let makefile = format!(
+            "
+all: check 1.out 2.out 3.out 4.out 5.out 6.out 7.out 8.out
+check:
+>@sleep 0.1; test -z '$(BREAK)'
+FORCE:
+.SECONDEXPANSION:
+%.out: $$(if $$(filter $(OPT),$$(file <$$@.opt)),,FORCE)
+>{record}
+>@$(if $(BREAK),sleep 0.3;) echo $(OPT) > $@
+"
+        );
+        each_way(&makefile, |site| {
+            site.assume(&[("1.out", 90), ("8.out", 900)]);
+            site.sh("buildspan make -j2 OPT=old; ! buildspan make -j2 OPT=new BREAK=1");
+            let outputs = site.sh("make -s OPT=new; cat *.out").stdout;
+            // Plain make expands one recipe ahead, so it may lose one.
+            assert!(outputs.matches("old").count() <= 1, "{record}: {outputs}");
+            // The makefile with `$(file)` goes round the gate, so this one passes it.
+            site.sh("echo 'all: ; @true' | buildspan make -j2 -f -");
+        });
+    }
+}
+
+#[test]
+fn a_make_that_cannot_be_traced_is_watched() {
+    with_each_make("all: a b\na b:\n>@echo $@\n", |site| {
+        let ran = site.sh("BUILDSPAN_GATE=always strace -f -o calls buildspan make -j2");
+        assert!(ran.notes[0].contains("make cannot be traced"), "{ran:#?}");
+        assert!(ran.stdout.len() == 4 && site.history().cost("b").is_some());
     });
 }

@@ -27,10 +27,8 @@ fn check(site: &Site, clean: &str, plain: &str, wrapped: &str) {
         for _ in 0..2 {
             let ran = calls(&format!("{before}; {wrapped}"));
             assert_eq!(ran.stdout, expected);
-            assert!(
-                ran.notes.last().unwrap().contains("took") && !ran.stderr.contains("make"),
-                "{ran:#?}"
-            );
+            assert!(ran.notes.iter().all(|note| note.contains("took")), "{ran:#?}");
+            assert!(!ran.stderr.contains("make"), "{ran:#?}");
         }
         assert_eq!(calls(plain).stdout, "");
     }
@@ -47,7 +45,7 @@ app/main: $(OBJECTS)
 clean:
 >rm -f $(OBJECTS)
 ";
-    with_each_make(makefile, |site| {
+    each_way(makefile, |site| {
         sources(site);
         check(site, "make clean", "make -j3", "buildspan make -j3");
         assert!(follows(&site.graph(""), "app/main", "lib/two.o"));
@@ -56,7 +54,7 @@ clean:
 
 #[test]
 fn cmake_through_a_link() {
-    with_each_make("", |site| {
+    each_way("", |site| {
         sources(site);
         let targets =
             "add_library(parts STATIC lib/one.c lib/two.c)\nadd_executable(main app/main.c)";
@@ -73,7 +71,7 @@ fn cmake_through_a_link() {
 
 #[test]
 fn automake_with_subdirectories() {
-    with_each_make("", |site| {
+    each_way("", |site| {
         sources(site);
         site.put(
             "configure.ac",
@@ -93,5 +91,19 @@ fn automake_with_subdirectories() {
             follows(&graph, "app/main.o", "lib/libparts.a")
                 && follows(&graph, "lib/libparts.a", "lib/two.o")
         );
+    });
+}
+
+#[test]
+fn distcheck_passes_through_a_link_and_packs_nothing_of_the_wrapper() {
+    steered("", |site| {
+        let script =
+            "AC_INIT([p], [1])\nAM_INIT_AUTOMAKE([foreign])\nAC_CONFIG_FILES([Makefile])\n";
+        site.put("configure.ac", &format!("{script}AC_OUTPUT\n"));
+        site.put("Makefile.am", "noinst_DATA = made\nCLEANFILES = made\nmade:\n>touch $@\n");
+        site.sh("ln -s \"$(command -v buildspan)\" ../bin/make; autoreconf -i; ./configure");
+        assert!(!site.at(".buildspan").exists());
+        site.sh("make -j2; make -j2 distcheck; ! tar tzf p-1.tar.gz | grep buildspan");
+        assert!(!site.history().to_string().contains("_build"), "{}", site.history());
     });
 }

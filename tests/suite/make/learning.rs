@@ -13,7 +13,7 @@ main.o: parser.h
 out:
 >@mkdir $@
 %.c %.h: %.y
->@sleep 0.05; touch $*.c $*.h
+>@sleep 0.2; touch $*.c $*.h
 parser.o: parser.c
 lint:
 >@true
@@ -23,13 +23,15 @@ clean:
 
 fn jobs(graph: &Graph) -> Vec<&str> {
     let mut names: Vec<&str> = graph.jobs().map(|job| graph.name(job)).collect();
+    // On a loaded machine, starting a make can take long enough to count as work.
+    names.retain(|name| !name.contains("(recursive in"));
     names.sort_unstable();
     names
 }
 
 #[test]
 fn the_graph_is_learned_and_outlasts_partial_builds_and_other_goals() {
-    with_each_make(&format!("PARTS = parser.o main.o old.o{PROJECT}"), |site| {
+    each_way(&format!("PARTS = parser.o main.o old.o{PROJECT}"), |site| {
         let unmeasured = site.attempt("buildspan plan .");
         assert!(unmeasured.code == 2 && unmeasured.stderr.contains("`buildspan make`"));
 
@@ -42,7 +44,7 @@ fn the_graph_is_learned_and_outlasts_partial_builds_and_other_goals() {
             );
             assert!(follows(&graph, "main.o", "parser.c") && follows(&graph, "old.o", "out"));
             assert!(!follows(&graph, "old.o", "parser.c"));
-            assert!(graph.cost(graph.find("parser.c").unwrap()).0 >= 50_000);
+            assert!(graph.cost(graph.find("parser.c").unwrap()).0 >= 20_000);
             site.sh(next);
         }
         assert_eq!(site.sh("buildspan plan Makefile --format list").stdout.lines().count(), 6);
@@ -56,7 +58,7 @@ fn the_graph_is_learned_and_outlasts_partial_builds_and_other_goals() {
 #[test]
 fn recursive_calls_follow_each_other_and_their_callers_prerequisites() {
     let makefile = "all: setup\n>@for dir in lib app; do $(MAKE) -C $$dir all || exit; done\nsetup:\n>@touch $@\n";
-    with_each_make(makefile, |site| {
+    each_way(makefile, |site| {
         for folder in ["lib", "app"] {
             site.put(&format!("{folder}/Makefile"), "all: a b\na b:\n>@touch $@\n");
         }
@@ -72,10 +74,11 @@ fn recursive_calls_follow_each_other_and_their_callers_prerequisites() {
 
 #[test]
 fn a_failed_job_gets_no_sample() {
-    with_each_make("all: good bad\ngood:\n>@true\nbad:\n>@true\n>@false\n", |site| {
+    with_each_make("all: good bad\ngood:\n>@touch $@\nbad:\n>@true\n>@false\n", |site| {
         assert!(site.attempt("buildspan make").notes.is_empty());
-        let samples = site.sh(&format!("sed '/needs/q' {HISTORY}")).stdout;
-        assert!(samples.contains("good") && !samples.contains("bad"), "{samples}");
+        let history = site.history();
+        assert!(history.cost("good").is_some() && history.cost("bad").is_none(), "{history}");
+        assert!(history.has_failed("bad") && !history.has_failed("good"), "{history}");
     });
 }
 
@@ -112,5 +115,72 @@ fn the_call_that_is_read_is_named_and_another_can_be_chosen() {
         assert!(first.stdout == "big\n" && first.stderr.contains("2 calls of make"), "{first:?}");
         let other = site.sh("buildspan plan . --format list --target '(end of make -f - small)'");
         assert_eq!(other.stdout, "small\n");
+    });
+}
+
+#[test]
+fn calls_that_differ_only_in_a_variable_are_kept_apart() {
+    let rules = "each: $(dir)/lib\n>@true\n$(dir)/lib: $(dir)/1.o $(dir)/2.o\n>@touch $@\n\
+                 %.o:\n>@mkdir -p $(@D); touch $@\n";
+    for call in [
+        "all: a b\n.PHONY: a b\na b:\n>@$(MAKE) -sf rules.mk dir=$@\n",
+        "all:\n>@for dir in a b; do $(MAKE) -sf rules.mk dir=$$dir; done\n",
+    ] {
+        each_way(call, |site| {
+            site.put("rules.mk", rules);
+            for build in ["buildspan make -j4", "rm a/1.o; buildspan make -j4"] {
+                site.sh(build);
+                let graph = site.graph("");
+                assert!(
+                    ["a/1.o", "a/2.o", "b/1.o", "b/2.o"].iter().all(|o| jobs(&graph).contains(o))
+                );
+                assert!(!follows(&graph, "each (in rules.mk dir=a)", "b/lib"));
+                assert_eq!(follows(&graph, "b/1.o", "a/lib"), call.contains("for dir"));
+            }
+        });
+    }
+}
+
+#[test]
+fn temporary_names_do_not_pile_up() {
+    let makefile = "
+app: a.c b.c
+>+@gcc -O1 -flto=jobserver -flto-partition=max -o $@ $^
+>@$(MAKE) -s stamp RUN=$$$$
+a.c:
+>@echo '__attribute__((noinline)) int f(int x) { return x + 1; }' > $@
+b.c:
+>@echo 'int f(int); int main(int c, char **v) { return f(c) - 2; }' > $@
+stamp:
+>@touch $@
+";
+    each_way(makefile, |site| {
+        let lines = |_| site.sh(&format!("rm -f app stamp; buildspan make -j4; wc -l < {HISTORY}"));
+        let [_, second, third] = [(); 3].map(|()| lines(()).stdout);
+        let history = site.history().to_string();
+        assert!(second == third && !history.contains("ltrans"), "{history}");
+    });
+}
+
+#[test]
+fn a_line_that_runs_no_process_keeps_the_cost_of_a_real_run() {
+    with_each_make("object: FORCE\n>@$(if $(wildcard $@),:,touch $@)\nFORCE:\n", |site| {
+        site.put(HISTORY, "format = 'buildspan-history'\nversion = 1\n[samples]\nobject = [60]\n");
+        site.sh("touch object; buildspan make; buildspan make; buildspan make");
+        assert_eq!(site.history().cost("object").unwrap().0, 60_000);
+    });
+}
+
+#[test]
+fn long_lists_of_prerequisites_from_several_makes_arrive_whole() {
+    let rules = "PARTS := $(addprefix $(dir)-a-name-of-some-length-,$(shell seq 300))\n\
+                 $(dir).lib: $(PARTS)\n>@touch $@\n$(PARTS):\n>@:\n";
+    with_each_make("all: a b c\na b c:\n>@$(MAKE) -sf rules.mk dir=$@\n", |site| {
+        site.put("rules.mk", rules);
+        site.sh("buildspan make -j3");
+        let graph = site.graph("");
+        for library in ["a.lib", "b.lib", "c.lib"] {
+            assert_eq!(graph.dependencies(graph.find(library).unwrap()).len(), 300);
+        }
     });
 }

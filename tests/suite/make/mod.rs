@@ -5,12 +5,17 @@ mod drop_in;
 mod failure;
 mod generators;
 mod learning;
+mod memory;
 mod order;
+mod process_state;
+mod waiting;
 
+use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use buildspan::history::History;
 use buildspan::read::Reader;
 use buildspan::{Graph, JobId};
 use tempfile::TempDir;
@@ -25,6 +30,10 @@ const AWAIT: &str =
 struct Site {
     home: TempDir,
     search_path: std::ffi::OsString,
+    /// The value of `BUILDSPAN_GATE`.
+    gate: Cell<&'static str>,
+    /// How many jobs have had their turn at the gate.
+    turns: Cell<usize>,
 }
 
 /// Runs the test with each make. Recipes in `makefile` start with `>` in place of a tab.
@@ -36,11 +45,31 @@ fn with_each_make(makefile: &str, test: impl Fn(&Site)) {
         let first = [home.path().join("bin"), binary.to_owned()].into_iter().chain(make);
         let inherited = std::env::var_os("PATH").unwrap();
         let search_path = std::env::join_paths(first.chain(std::env::split_paths(&inherited)));
-        let site = Site { home, search_path: search_path.unwrap() };
+        let (gate, turns) = (Cell::new("auto"), Cell::new(0));
+        let site = Site { home, search_path: search_path.unwrap(), gate, turns };
         site.put("Makefile", makefile);
         site.sh(&format!("mkdir ../bin; echo '{AWAIT}' > ../bin/await; chmod +x ../bin/await"));
         test(&site);
     }
+}
+
+/// Runs the test with each make, and the gate in use.
+fn steered(makefile: &str, test: impl Fn(&Site)) {
+    with_each_make(makefile, |site| {
+        site.gate.set("always");
+        test(site);
+        assert!(site.turns.get() > 0, "no job passed the gate");
+    });
+}
+
+/// Runs the test with each make, both watched and steered.
+fn each_way(makefile: &str, test: impl Fn(&Site)) {
+    with_each_make(makefile, |site| {
+        site.gate.set("never");
+        test(site);
+        assert_eq!(site.turns.get(), 0);
+    });
+    steered(makefile, test);
 }
 
 /// A finished shell line.
@@ -72,13 +101,30 @@ impl Site {
         self.put(HISTORY, &samples.fold(header.to_owned(), |text, line| text + &line));
     }
 
+    /// As [`Self::assume`], and these jobs are all of the default goal, in make's order.
+    fn assume_build(&self, seconds: &[(&str, u32)]) {
+        self.assume(seconds);
+        let jobs: Vec<&str> = seconds.iter().map(|(job, _)| *job).collect();
+        let samples = fs::read_to_string(self.at(HISTORY)).unwrap();
+        self.put(HISTORY, &format!("{samples}[needs]\n\"(end of make)\" = {jobs:?}\n"));
+    }
+
+    fn history(&self) -> History {
+        History::open(self.at(HISTORY)).unwrap()
+    }
+
     fn attempt(&self, line: &str) -> Ran {
         let mut shell = Command::new("timeout");
         shell.args(["-k5", "120", "sh", "-ec", line]).current_dir(self.at("")).env_clear();
+        shell.env("BUILDSPAN_GATE", self.gate.get());
+        shell.env("RUST_LOG", "buildspan::wrap::make::gate=trace");
         let output = shell.env("PATH", &self.search_path).output().unwrap();
         let stderr = String::from_utf8_lossy(&output.stderr);
+        let (turns, rest): (Vec<_>, Vec<_>) =
+            stderr.lines().partition(|line| line.starts_with("[TRACE"));
+        self.turns.set(self.turns.get() + turns.len());
         let (notes, rest): (Vec<_>, Vec<_>) =
-            stderr.lines().partition(|line| line.starts_with("buildspan: "));
+            rest.into_iter().partition(|line| line.starts_with("buildspan: "));
         Ran {
             code: output.status.code().unwrap_or(-1),
             stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
@@ -94,17 +140,22 @@ impl Site {
         ran
     }
 
-    /// After `reset`, the wrapper prints the same lines and exits as plain make does: while it
-    /// learns, and then while it steers. Returns the last run.
+    /// After `reset`, the wrapper prints the same lines and exits as plain make does, in its first
+    /// build and in its second. Returns the last run.
     #[track_caller]
     fn same_as_plain(&self, reset: &str, arguments: &str) -> Ran {
         let run = |make: &str| self.attempt(&format!("{reset}\n{make} {arguments}"));
         let plain = run("make");
-        let [_, steered] = [(); 2].map(|()| run("buildspan make")).map(|wrapped| {
-            assert_eq!(wrapped.outcome(), plain.outcome(), "make {arguments}");
+        let [_, second] = [(); 2].map(|()| run("buildspan make")).map(|wrapped| {
+            assert_eq!(
+                wrapped.outcome(),
+                plain.outcome(),
+                "make {arguments}, gate {:?}",
+                self.gate
+            );
             wrapped
         });
-        steered
+        second
     }
 
     fn graph(&self, folder: &str) -> Graph {

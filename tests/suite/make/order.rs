@@ -16,27 +16,16 @@ const COSTS: [(&str, u32); 7] =
 #[test]
 fn the_long_job_goes_first_in_whole_and_partial_builds() {
     with_each_make(UNEVEN, |site| {
-        site.assume(&COSTS);
-        site.sh("buildspan make -j2")
-            .notes_only("predicted 15m 00s; stock make order 19m 30s (simulated)");
-        site.sh("rm s2 s3 s5 long; buildspan make -j2; make -q");
-    });
-}
-
-#[test]
-fn a_worker_is_kept_for_an_urgent_job_that_is_on_its_way_to_the_gate() {
-    // make waits for this child as it does for a job, once the child has closed its output.
-    let makefile = format!("{UNEVEN}s4: SLOW = $(shell exec >&-; sleep 0.03)\n");
-    with_each_make(&makefile.replace("@await", "@$(SLOW)await"), |site| {
-        site.assume(&COSTS);
+        site.assume_build(&COSTS);
         site.sh("buildspan make -j2").notes_only("(simulated)");
+        site.sh("rm s2 s3 s5 long; buildspan make -j2; make -q");
     });
 }
 
 #[test]
 fn a_short_job_before_a_long_chain_is_urgent() {
     let makefile = format!("{UNEVEN}all: after\nafter: long\n>@touch $@\n");
-    with_each_make(&makefile, |site| {
+    steered(&makefile, |site| {
         site.assume(&[&COSTS[..6], &[("long", 10), ("after", 900)]].concat());
         site.sh("buildspan make -s after; rm long after; buildspan make -j2 after all");
         site.sh("rm s? long after; buildspan make -j2");
@@ -46,7 +35,7 @@ fn a_short_job_before_a_long_chain_is_urgent() {
 #[test]
 fn a_shared_history_steers_a_fresh_checkout() {
     with_each_make(UNEVEN, |site| {
-        site.assume(&COSTS);
+        site.assume_build(&COSTS);
         site.sh(&format!("mv {HISTORY} ../team.toml; rm -r .buildspan"));
         site.sh("buildspan make --costs ../team.toml -j2; grep -q '^.needs.' ../team.toml");
         site.sh("rm -r s? long .buildspan; BUILDSPAN_COSTS=../team.toml buildspan make -j2");
@@ -56,7 +45,7 @@ fn a_shared_history_steers_a_fresh_checkout() {
 #[test]
 fn the_order_holds_after_a_makefile_is_remade() {
     let makefile = format!("{UNEVEN}include made.mk\nmade.mk:\n>@echo 'MADE = 1' > $@\n");
-    with_each_make(&makefile, |site| {
+    steered(&makefile, |site| {
         site.assume(&COSTS);
         assert_eq!(site.sh("buildspan make -j2").stderr, "");
     });
@@ -64,7 +53,7 @@ fn the_order_holds_after_a_makefile_is_remade() {
 
 #[test]
 fn makes_in_several_folders_share_one_queue() {
-    with_each_make("all:\n>@$(MAKE) -C sub\n", |site| {
+    steered("all:\n>@$(MAKE) -C sub\n", |site| {
         site.put("sub/Makefile", UNEVEN);
         let names = COSTS.map(|(job, _)| format!("sub/{job}"));
         site.assume(
@@ -82,31 +71,61 @@ all: 1 2 3 4 5 6 7 8
 1 2 3 4 5 6 7 8:
 >@touch ../busy/$$$$; ls ../busy | wc -l >> ../counts; sleep 0.03; rm ../busy/$$$$
 ";
-    with_each_make("all: a b\na:\n>+@buildspan make -sC x\nb:\n>+@make -sC y\n", |site| {
+    steered("all: a b\na:\n>+@buildspan make -sC x\nb:\n>+@make -sC y\n", |site| {
         site.put("x/Makefile", jobs);
         site.put("y/Makefile", jobs);
         let ran = site.sh("mkdir busy; make -j3; make -j3; cat counts");
         assert_eq!((&*ran.stderr, ran.stdout.lines().count()), ("", 32));
         assert!(ran.stdout.lines().all(|count| count.parse::<u32>().unwrap() <= 3), "{ran:#?}");
-        assert!(ran.notes[1].contains("(simulated)"), "{ran:#?}");
     });
 }
 
 #[test]
 fn a_build_with_more_ready_jobs_than_may_wait_runs_each_once() {
     let makefile = "JOBS := $(shell seq 60)\nall: $(JOBS)\n$(JOBS):\n>@echo $@\n";
-    with_each_make(makefile, |site| drop(site.same_as_plain("ulimit -n 48", "-j3")));
+    steered(makefile, |site| drop(site.same_as_plain("ulimit -n 48", "-j3")));
 }
 
 #[test]
-fn very_short_jobs_go_round_the_gate_and_keep_their_costs() {
-    let makefile = "JOBS := $(addprefix j,$(shell seq 150))\nall: $(JOBS)\n$(JOBS):\n>@echo $@\n";
-    with_each_make(makefile, |site| {
-        site.assume(&[]);
-        site.sh(&format!("seq 150 | sed 's/.*/j& = [2]/' >> {HISTORY}"));
-        let ran = site.sh("buildspan make -j2 --eval='$(shell sleep 1)' | sort -u | wc -l");
-        assert_eq!(ran.stdout, "150\n");
-        let untouched = site.sh(&format!("grep -c '= .2.$' {HISTORY}")).stdout;
-        assert!(untouched.trim().parse::<u32>().unwrap() > 100, "{untouched}");
+fn a_build_that_order_cannot_help_is_only_watched() {
+    with_each_make(
+        "all: a b c d\na b c d:\n>@grep -q 'TracerPid:.0' /proc/$$PPID/status\n",
+        |site| {
+            site.sh("buildspan make -j2");
+            site.assume_build(&[("a", 90), ("b", 90), ("c", 90), ("d", 90)]);
+            site.sh("buildspan make -j2").notes_only("(simulated)");
+            assert_eq!(site.turns.get(), 0);
+        },
+    );
+}
+
+#[test]
+fn steering_stops_once_it_has_proved_no_faster() {
+    with_each_make(&UNEVEN.replace("await long; ", ""), |site| {
+        site.assume_build(&COSTS);
+        site.put(".buildspan/make.toml", "[builds.-j2]\njobs = 7\nwatched = [0]\n");
+        site.sh("buildspan make -j2; rm s? long; buildspan make -j2");
+        assert_eq!(site.turns.replace(0), 14);
+        let third = site.sh("rm s? long; buildspan make -j2");
+        assert!(third.notes[0].contains("steered builds were no faster"), "{third:#?}");
+        assert_eq!(site.turns.get(), 0);
+    });
+}
+
+#[test]
+fn a_shell_function_that_only_asks_does_not_keep_a_job_from_being_held() {
+    steered(&UNEVEN.replace("touch $@", "touch $@ # $(shell uname)"), |site| {
+        site.assume(&COSTS);
+        site.sh("buildspan make -j2");
+    });
+}
+
+#[test]
+fn an_urgent_sub_make_starts_before_its_siblings() {
+    let makefile = "all: d1 d2 d3 d4\nd1 d2 d3 d4:\n>@$(MAKE) -sf sub.mk dir=$@\n";
+    steered(makefile, |site| {
+        site.put("sub.mk", "$(dir).o:\n>@[ $@ = d4.o ] || $(WAIT); touch $@\n");
+        site.assume(&[("d1.o", 90), ("d2.o", 90), ("d3.o", 90), ("d4.o", 900)]);
+        site.sh("WAIT=true buildspan make; rm *.o; WAIT='await d4.o' buildspan make -j2");
     });
 }
