@@ -93,10 +93,6 @@ struct ToolArgs {
 pub fn run() -> ExitCode {
     let started = Instant::now();
     let mut arguments: Vec<OsString> = std::env::args_os().collect();
-    #[cfg(target_os = "linux")]
-    if let Some(code) = buildspan::wrap::make_gate(&arguments) {
-        return code;
-    }
     init_logging();
     if let Some((tool, skipped)) = raw_command(&arguments) {
         let own = arguments.split_off(skipped);

@@ -13,6 +13,8 @@ pub(crate) struct Costs {
     pub(crate) entries: Vec<(String, Micros)>,
     /// Peak memory, named likewise.
     pub(crate) memory: Vec<(String, Bytes)>,
+    /// Why a sheet's column of memory was left unread.
+    pub(crate) memory_fault: Option<Error>,
     /// How many workers a job takes, named likewise.
     pub(crate) workers: Vec<(String, NonZeroUsize)>,
     /// Whether a build tool wrote it, so that it must be about this very build.

@@ -62,6 +62,9 @@ pub(crate) struct Draft {
     pub(super) memory: Vec<(Node, Bytes)>,
     pub(super) job_workers: Vec<(Node, NonZeroUsize)>,
     pub(super) memory_budget: Option<Bytes>,
+    /// The first memory figure in DOT or a sheet that could not be read. Other programs put what
+    /// they like there, so it is an error only under a budget, and otherwise a warning.
+    pub(super) memory_fault: Option<Error>,
     pub(super) alias_names: Names,
     /// `(alias, node)`. An alias may stand for several nodes.
     pub(super) aliases: Vec<(u32, Node)>,

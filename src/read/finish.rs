@@ -27,6 +27,13 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         costs::apply(path, options.encoding.as_deref(), &mut draft)?;
     }
     draft.memory_budget = options.memory.or(draft.memory_budget);
+    if let Some(fault) = draft.memory_fault.take() {
+        let fault = draft.locate(fault, Origin::default());
+        if draft.memory_budget.is_some() {
+            return Err(fault);
+        }
+        draft.warnings.push(format!("left memory unread: {fault}"));
+    }
     let wanted = wanted(&draft, &options.targets)?;
     report_missing_costs(&mut draft, &wanted, options.strict)?;
     let (graph, ids) = build(&mut draft, &wanted).map_err(|error| explain(&draft, error))?;

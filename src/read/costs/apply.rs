@@ -35,6 +35,8 @@ pub(super) fn apply(file: Costs, path: &Path, draft: &mut Draft) -> Result<(), E
     workers.into_iter().for_each(|(job, count)| draft.set_workers(job, count));
     draft.notes.push(format!("{}: {note}", path.display()));
     draft.warnings.extend(file.warnings);
+    draft.memory_fault =
+        draft.memory_fault.take().or(file.memory_fault.map(|error| error.in_file(path)));
     Ok(())
 }
 

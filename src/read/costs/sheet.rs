@@ -2,6 +2,7 @@
 //!
 //! The graph's own names show where the data is: titles, notes and totals name no job.
 
+use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::path::Path;
 
@@ -9,8 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::header;
 use super::number::Notation;
-use crate::Micros;
 use crate::read::{Costs, Error, figure, limits};
+use crate::{Bytes, Micros};
 
 const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
 /// As many as a spreadsheet has.
@@ -213,7 +214,12 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     }
 
     let job_rows: Vec<&Row> = data.iter().filter(|row| is_job(row.cell(layout.names))).collect();
-    add_resources(&job_rows, &layout, delimiter, &mut costs).map_err(|(row, e)| fault(row, e))?;
+    costs.workers = workers(&job_rows, &layout).map_err(|(row, error)| fault(row, error))?;
+    match memory(&job_rows, &layout, delimiter) {
+        Ok(memory) => costs.memory = memory,
+        Err((row, error)) if costs.entries.is_empty() => return Err(fault(row, error)),
+        Err((row, error)) => costs.memory_fault = Some(fault(row, error)),
+    }
 
     let mut titles = rows[..layout.first_row].iter().flat_map(|row| &row.cells);
     let titled = titles.find_map(|cell| header::unit_in_title(cell)).filter(|_| unit == Ok(None));
@@ -228,32 +234,37 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     Ok(costs)
 }
 
-/// Reads the columns of memory and workers, where there are any.
-fn add_resources<'r>(
-    job_rows: &[&'r Row],
-    layout: &Layout<'_>,
-    delimiter: u8,
-    costs: &mut Costs,
-) -> Result<(), (&'r Row, Error)> {
-    let filled = |column: usize| {
-        let rows = job_rows.iter().copied().filter(|row| !row.is_known_header());
-        rows.map(move |row| (row, row.cell(column))).filter(|(_, cell)| !cell.is_empty())
-    };
+/// A figure for each job that has one, or the row whose figure is wrong.
+type Column<'r, T> = Result<Vec<(String, T)>, (&'r Row, Error)>;
+
+/// The rows that have something in this column, each with its cell.
+fn filled<'r>(rows: &[&'r Row], column: usize) -> impl Iterator<Item = (&'r Row, &'r str)> + Clone {
+    let rows = rows.iter().copied().filter(|row| !row.is_known_header());
+    rows.map(move |row| (row, row.cell(column))).filter(|(_, cell)| !cell.is_empty())
+}
+
+fn memory<'r>(job_rows: &[&'r Row], layout: &Layout<'_>, delimiter: u8) -> Column<'r, Bytes> {
+    let mut sizes = Vec::new();
     if let Some((column, header)) = layout.memory.zip(layout.header) {
         let unit = header::size_unit(header.cell(column));
-        let notation = Notation::of(filled(column).map(|(_, cell)| cell), delimiter);
-        for (row, cell) in filled(column) {
+        let notation = Notation::of(filled(job_rows, column).map(|(_, cell)| cell), delimiter);
+        for (row, cell) in filled(job_rows, column) {
             let size = notation.parse_size(cell, unit).map_err(|error| (row, error))?;
-            costs.memory.push((row.cell(layout.names).to_owned(), size));
+            sizes.push((row.cell(layout.names).to_owned(), size));
         }
     }
-    for (row, cell) in layout.workers.into_iter().flat_map(filled) {
+    Ok(sizes)
+}
+
+fn workers<'r>(job_rows: &[&'r Row], layout: &Layout<'_>) -> Column<'r, NonZeroUsize> {
+    let mut counts = Vec::new();
+    for (row, cell) in layout.workers.into_iter().flat_map(|column| filled(job_rows, column)) {
         // A spreadsheet may show 4 as 4.00 or 4,00.
         let whole = cell.split_once(['.', ',']).filter(|(_, zeros)| matches!(*zeros, "0" | "00"));
         let count = figure::job_workers(whole.map_or(cell, |it| it.0).parse().ok());
-        costs.workers.push((row.cell(layout.names).to_owned(), count.map_err(|e| (row, e))?));
+        counts.push((row.cell(layout.names).to_owned(), count.map_err(|error| (row, error))?));
     }
-    Ok(())
+    Ok(counts)
 }
 
 /// Whether a cell runs on over a line that would have given a job its cost.

@@ -65,7 +65,10 @@ pub(super) fn describe_job(
         draft.set_target(job, &decode_entities(&target));
     }
     if let Some((token, size)) = drawing.get(node, Key::Memory) {
-        draft.set_memory(job, figure::size(&size).map_err(at(token))?);
+        match figure::size(&size) {
+            Ok(size) => draft.set_memory(job, size),
+            Err(error) => _ = draft.memory_fault.get_or_insert_with(|| at(token)(error)),
+        }
     }
     if let Some((token, count)) = drawing.get(node, Key::Workers) {
         draft.set_workers(job, figure::job_workers(count.trim().parse().ok()).map_err(at(token))?);

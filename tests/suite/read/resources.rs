@@ -27,6 +27,22 @@ fn with_costs(text: &str) -> Result<Build, Error> {
 }
 
 #[test]
+fn a_foreign_memory_figure_is_an_error_only_under_a_budget() {
+    let folder = folder_of(&[("costs", "job,cost,memory\napp,1,512")]);
+    let with_sheet = Reader::new().costs(folder.path().join("costs"));
+    for (reader, text, place) in [
+        (with_sheet, GRAPH, "costs:2:1"),
+        (Reader::new(), "digraph {\na [memory=512] }", "in:2:11"),
+    ] {
+        let fault = format!("{place}: bad memory \"512\"");
+        let build = reader.read_from("in", text.as_bytes()).unwrap();
+        assert!(build.warnings.iter().any(|warning| warning.contains(&fault)), "{build:?}");
+        let budgeted = reader.memory(buildspan::Bytes::from_mib(1));
+        assert_refused(budgeted.read_from("in", text.as_bytes()), &fault);
+    }
+}
+
+#[test]
 fn version_2_opens_whole_and_survives_convert() {
     let expected = r#""main.o" 1500000 "cc" 1610612736 B in "gpu" of 4 after []
 "größe.o" 2000000 "cc" ~1610612736 B after []
@@ -94,7 +110,7 @@ fn a_bad_figure_gets_its_line_and_cause() {
         ("memory = '0G'", "a budget must be more than 0"),
         ("tool = 'ant'", "in:1:8: unknown tool \"ant\""),
         ("doubts = ['all']", "in:1:11: unknown doubt"),
-        ("digraph {\na [memory=512] }", "in:2:11: bad memory"),
+        ("digraph { memory=\"1G\"\na [memory=512] }", "in:2:11: bad memory"),
         ("digraph {\na [workers=1.5] }", "in:2:12: a job's workers"),
         ("digraph { pools=\"p=2\"\na [uses=\"p=3\"] }", "in:2:9: job \"a\" needs 3 places"),
         ("digraph {\na [uses=p] }", "in:2:9: unknown pool \"p\""),
@@ -129,7 +145,6 @@ fn every_file_of_costs_can_give_memory() {
     {
         assert_eq!(figures(&with_costs(text).unwrap()), "main.o=9/2*1 app=9/2*4", "{text}");
     }
-    assert_refused(with_costs("job,cost,memory\napp,1,512"), "costs:2:1: bad memory \"512\"");
     assert_refused(with_costs("job,memory (mega bytes)\napp,512"), "it needs a unit");
     assert_refused(with_costs("[memory]\napp = 512"), "costs:2:7: bad memory \"512\"");
 
