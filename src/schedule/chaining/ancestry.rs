@@ -51,10 +51,12 @@ impl Ancestry {
         }
     }
 
+    #[inline]
     pub(super) fn node(&self, number: usize) -> &Node {
         &self.nodes[number]
     }
 
+    #[inline]
     pub(super) fn is_ancestor(&self, earlier: usize, later: usize) -> bool {
         self.ancestors[later].contains(earlier)
     }
@@ -87,27 +89,41 @@ impl Ancestry {
         self.ancestors[number] = ancestors;
     }
 
-    /// The highest number below `below` of a node that is taken, is larger than `size`, and is not
-    /// among `ancestors`.
-    pub(super) fn next_rival(
-        &self,
-        ancestors: &FixedBitSet,
-        size: u64,
-        below: usize,
-    ) -> Option<usize> {
+    /// A scan of the nodes that are taken and larger than `size`.
+    pub(super) fn scan(&self, size: u64) -> Scan<'_> {
         let step = self.larger_than.partition_point(|&(floor, _)| floor <= size) - 1;
-        let (large, taken) = (self.larger_than[step].1.as_slice(), self.taken.as_slice());
-        let (ancestors, below) = (ancestors.as_slice(), below.min(self.nodes.len()));
-        for at in (0..below.div_ceil(WORD).min(large.len())).rev() {
-            let mut word = large[at] & taken[at] & !ancestors.get(at).unwrap_or(&0);
-            while let Some(bit) = word.checked_ilog2() {
-                let number = at * WORD + bit as usize;
-                if number < below && self.nodes[number].memory > size {
+        let large = self.larger_than[step].1.as_slice();
+        Scan { ancestry: self, size, large, word: large.len(), pending: 0 }
+    }
+}
+
+/// Goes through nodes from the last to end.
+pub(super) struct Scan<'a> {
+    ancestry: &'a Ancestry,
+    size: u64,
+    /// All nodes that are larger than `size`, and a few that are not.
+    large: &'a [usize],
+    /// The word that the scan has reached, and its bits that are still to come.
+    word: usize,
+    pending: usize,
+}
+
+impl Scan<'_> {
+    /// The next that is not among `ancestors`, which may grow between calls.
+    #[inline]
+    pub(super) fn next_rival(&mut self, ancestors: &FixedBitSet) -> Option<usize> {
+        let (taken, ancestors) = (self.ancestry.taken.as_slice(), ancestors.as_slice());
+        loop {
+            self.pending &= !ancestors.get(self.word).unwrap_or(&0);
+            while let Some(bit) = self.pending.checked_ilog2() {
+                self.pending ^= 1 << bit;
+                let number = self.word * WORD + bit as usize;
+                if self.ancestry.nodes[number].memory > self.size {
                     return Some(number);
                 }
-                word ^= 1 << bit;
             }
+            self.word = self.word.checked_sub(1)?;
+            self.pending = self.large[self.word] & taken[self.word];
         }
-        None
     }
 }

@@ -28,6 +28,9 @@ use crate::graph::{Bytes, Graph, JobId, Micros};
 /// Ancestry takes memory by the square of the nodes, 64 MiB for this many. A larger graph is cut
 /// into stages of this size, which run one after another.
 const LARGEST_STAGE: usize = 1 << 15;
+/// While jobs times workers stay below this, each job gets a thorough search, which takes some
+/// tenths of a second in all. Beyond it, only every so many jobs do.
+const THOROUGH_EFFORT: usize = 100_000;
 
 /// `(job, dependency)` edges with which any `workers` jobs that can run together stay within the
 /// graph's budget. A job that is over the budget by itself runs beside no job that needs memory.
@@ -99,6 +102,8 @@ fn chain_stage(
 ) {
     let mut ancestry = Ancestry::new(stage);
     let typical_cost = graph.total_work().0 / graph.job_count() as u64;
+    let thorough_step = 1 + stage.len() * room.workers.min(stage.len()) / THOROUGH_EFFORT;
+    let mut allowance = 0;
     // Largest first.
     let mut running: Vec<&Node> = Vec::new();
     for (position, node) in stage.iter().enumerate() {
@@ -112,7 +117,9 @@ fn chain_stage(
             let beside = Room { budget: room.budget - node.memory, workers: room.workers - 1 };
             let job =
                 rivals::Job { start: node.start, ancestors: &ancestors, beside, typical_cost };
-            waits = job.waits(&ancestry, running.iter().map(|other| other.memory));
+            let sizes = running.iter().map(|other| other.memory);
+            let found = job.waits(&ancestry, sizes, allowance, position % thorough_step == 0);
+            (waits, allowance) = (found.rivals, found.allowance);
             running.insert(running.partition_point(|other| other.memory > node.memory), node);
         }
         waits.iter().for_each(|&earlier| ancestry.inherit(&mut ancestors, earlier));

@@ -4,8 +4,8 @@ use super::sampler::{INTERVAL, Usage};
 use crate::history::History;
 use crate::{Bytes, Micros};
 
-/// A job is booked at its peak and one part in so many more. That covers what it gains after its
-/// last sample, and what an ordinary edit adds.
+/// A job is booked at its peak and one part in so many more. That covers the error of sampling,
+/// and what an ordinary edit adds.
 const MARGIN_RATIO: u64 = 32;
 /// A job that is shorter than this may have ended before a sample saw it at its full size.
 const BARELY_SAMPLED: Micros = Micros(3 * INTERVAL.as_micros() as u64);

@@ -4,7 +4,6 @@
 //! the figure in the history, and [`booking`] turns it into what the next build sets aside for the
 //! job. [`Kills`] tells when that was not enough. A [`Restraint`] is for a tool whose jobs cannot be
 //! admitted one by one.
-#![allow(dead_code, unused_imports)]
 
 mod booking;
 mod budget;

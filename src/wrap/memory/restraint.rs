@@ -4,7 +4,10 @@ use std::num::NonZeroUsize;
 
 use crate::schedule::{Simulator, chain, may_overdraw, mean_makespan};
 use crate::wrap::order::{Allowance, with_first};
-use crate::{Graph, GraphError, JobId, Micros, Priority, Schedule};
+use crate::{Graph, GraphError, JobId, Micros, Plan, Priority, Schedule};
+
+/// A plan that gains less than one part in so many is not worth chaining too.
+const LEAST_GAIN_RATIO: u64 = 200;
 
 /// How a build is held to its budget.
 pub(in crate::wrap) struct Restraint {
@@ -31,12 +34,15 @@ impl Restraint {
         }
         let mut simulator = Simulator::new(graph);
         let ranks = with_first(graph, &Priority::LongestPath.ranks(graph), first);
-        let allowance = Allowance::new(graph, simulator.run(workers, graph.costs(), &ranks));
+        let length = simulator.run(workers, graph.costs(), &ranks);
+        let allowance = Allowance::new(graph, length);
         let follow = |plan: &Schedule| Self::of(graph, workers, plan, stock, first, &allowance);
         let Some(greedy) = follow(&simulator.schedule(workers))? else { return Ok(None) };
         // The solver's plan is shorter, but may be packed so tightly that it suffers more from noise.
         let solved = first.is_empty().then(|| allowance.search(graph, workers)).flatten();
-        let Some(solved) = solved else { return Ok(Some(greedy)) };
+        let is_shorter =
+            |plan: &Plan| plan.makespan() + Micros(length.0 / LEAST_GAIN_RATIO) < length;
+        let Some(solved) = solved.filter(is_shorter) else { return Ok(Some(greedy)) };
         let solved = follow(solved.schedule())?;
         Ok(solved.map(|solved| if solved.mean < greedy.mean { solved } else { greedy }))
     }

@@ -175,6 +175,9 @@ fn is_launched(child: &[String], launcher: &[String]) -> bool {
 struct Tree {
     usage: Usage,
     found: Instant,
+    /// What the last sample found it to hold, and how much more that was than before.
+    resident: Bytes,
+    growth: Bytes,
     /// Those that the last sample found.
     processes: FxHashMap<u32, Handle>,
 }
@@ -182,7 +185,8 @@ struct Tree {
 impl Tree {
     fn new(pid: u32, arguments: Vec<String>) -> Self {
         let usage = Usage { pid, arguments, ending: Ending::NotKilled, ..Usage::default() };
-        Self { usage, found: Instant::now(), processes: FxHashMap::default() }
+        let (resident, growth) = (Bytes::ZERO, Bytes::ZERO);
+        Self { usage, found: Instant::now(), resident, growth, processes: FxHashMap::default() }
     }
 
     /// What the job holds now, or `None` once it has ended. The processes in `apart` are measured
@@ -211,6 +215,10 @@ impl Tree {
         // One process may have been larger between two samples, but hardly several at once.
         self.usage.peak = self.usage.peak.max(resident + released);
         self.usage.seen_for = self.found.elapsed();
+        if !earlier.is_empty() {
+            self.allow_for_unseen_growth();
+        }
+        (self.resident, self.growth) = (resident, resident - self.resident);
         for (pid, handle) in earlier {
             match handle.ending() {
                 // Its parent has yet to collect it.
@@ -223,8 +231,15 @@ impl Tree {
         Some(resident)
     }
 
+    /// A process has ended. A compiler grows to its last moment, which on average came half a pause
+    /// after the last sample.
+    fn allow_for_unseen_growth(&mut self) {
+        self.usage.peak = self.usage.peak.max(self.resident + Bytes(self.growth.0 / 2));
+    }
+
     /// `None` if no sample found the job.
-    fn end(self) -> Option<Usage> {
+    fn end(mut self) -> Option<Usage> {
+        self.allow_for_unseen_growth();
         let ending = self.processes.values().map(Handle::ending).max()?.max(self.usage.ending);
         Some(Usage { ending, ..self.usage })
     }
