@@ -44,6 +44,8 @@ pub(super) struct Request<'r> {
     pub(super) options: &'r Options,
     pub(super) budget: Option<Budget>,
     pub(super) gate_use: GateUse,
+    /// Whether a job has just been killed for lack of memory, whatever the known peaks say.
+    pub(super) is_memory_short: bool,
 }
 
 /// How one run of make went.
@@ -163,7 +165,7 @@ impl Request<'_> {
             say(budget.no_promise());
         }
         let payoff = Payoff::load(&self.root.join(STATE_FOLDER));
-        let keeps_budget = knowledge.can_pass_budget(slots);
+        let keeps_budget = self.is_memory_short || knowledge.can_pass_budget(slots);
         let forecast =
             knowledge.forecast(&knowledge.costs_of(|node| knowledge.is_wanted(node)), slots);
         let is_promising = payoff.is_promising(forecast, knowledge.wanted_jobs().count(), slots);

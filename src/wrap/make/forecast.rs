@@ -47,6 +47,9 @@ impl Knowledge {
     /// because some of them are guesses.
     pub(super) fn can_pass_budget(&self, workers: NonZeroUsize) -> bool {
         let mut sizes: Vec<u64> = self.wanted_jobs().map(|job| self.graph.memory(job).0).collect();
+        // A job that was killed before it ever succeeded has a size, and is no job of the graph.
+        let untimed = self.history.peaks().filter(|(job, _)| self.history.cost(job).is_none());
+        sizes.extend(untimed.map(|(_, size)| size.0));
         sizes.sort_unstable();
         let largest = sizes.into_iter().rev().take(workers.get()).fold(0, u64::saturating_add);
         self.graph.memory_budget().is_some_and(|budget| largest > budget.0)

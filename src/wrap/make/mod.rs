@@ -71,10 +71,16 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
             return ExitCode::from(2);
         }
     };
+    let request = Request {
+        call: &call,
+        root: &root,
+        options: &options,
+        budget,
+        gate_use,
+        is_memory_short: false,
+    };
     match check_release(&call).and_then(|()| Hook::new()) {
-        Ok(hook) => {
-            build(&Request { call: &call, root: &root, options: &options, budget, gate_use }, hook)
-        }
+        Ok(hook) => build(request, hook),
         Err(reason) => call.fall_back(reason),
     }
 }
@@ -117,7 +123,7 @@ fn check_release(call: &Invocation) -> io::Result<()> {
 }
 
 /// Runs make, and runs it again for as long as it fails because a job was killed for lack of memory.
-fn build(request: &Request<'_>, mut hook: Hook) -> ExitCode {
+fn build(mut request: Request<'_>, mut hook: Hook) -> ExitCode {
     // A makefile on the standard input can be read only once.
     let mut retries =
         if request.options.makefile.as_deref() == Some("-") { 0 } else { MOST_RETRIES };
@@ -134,10 +140,11 @@ fn build(request: &Request<'_>, mut hook: Hook) -> ExitCode {
             say(format_args!("{job} was killed for lack of memory; {sequel}"));
         }
         if attempt.killed.is_empty() || retries == 0 {
-            conclude(request, &attempt);
+            conclude(&request, &attempt);
             return attempt.exit.code();
         }
         retries -= 1;
+        request.is_memory_short = true;
     }
 }
 

@@ -327,7 +327,8 @@ impl<'k> Queue<'k> {
 
     /// Whether a token that could start a job lies free, and no make wants it.
     fn has_shown_all(&mut self, is_showing: bool) -> bool {
-        let is_free = self.free_slots() > 0 && self.tokens.as_ref().is_some_and(Tokens::any_free);
+        let is_at_hand = |tokens: &Tokens| tokens.any_in_hand() || tokens.any_free();
+        let is_free = self.free_slots() > 0 && self.tokens.as_ref().is_some_and(is_at_hand);
         let Some(tail) = is_free.then(|| self.next_tail()).flatten() else {
             self.free_since = None;
             return false;

@@ -124,7 +124,7 @@ impl<'s> Watch<'s> {
                 let job = self.recording.job(known.call, &target, prerequisites);
                 known.announced = Some((job, now));
                 // Unless this line is seen, nothing tells how the job ended.
-                self.recording.jobs[job].status.take_if(|status| status.success());
+                self.recording.jobs[job].status = None;
                 self.look_at(make, now + FIRST_LOOK);
                 Some(News::Line { make })
             }

@@ -54,6 +54,17 @@ fn jobs_of_several_makes_share_one_budget() {
 }
 
 #[test]
+fn a_job_that_is_killed_in_a_first_build_runs_again_through_the_gate() {
+    with_each_make(
+        "victim:\n>@sleep 0.3; [ -e tried ] || { touch tried; kill -9 $$$$; }\n",
+        |site| {
+            site.sh("buildspan make -j2 --memory 1GiB");
+            assert_eq!(site.turns.get(), 1);
+        },
+    );
+}
+
+#[test]
 fn a_job_larger_than_the_budget_runs_alone() {
     with_each_make(COUNTING, |site| {
         assume_peaks(site, &["1", "2", "3"], 900);
