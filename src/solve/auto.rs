@@ -3,14 +3,15 @@
 use std::cell::LazyCell;
 use std::cmp::Reverse;
 
+use super::bound::shaving::{self, Shaver};
 use super::bound::{self, Cumulative, Margins, energetic, forced_idle, funnel, margins, redundant};
 use super::effort::{self, Effort, MILLISECOND};
-use super::improve::{Balancer, Justifier, tidy};
+use super::improve::{Balancer, Breeder, Justifier, tidy};
 use super::packing::Packer;
 use super::problem::{Problem, Time, WORKERS};
 use super::record::{Finding, Record};
 use super::switches::{Switches, Technique};
-use super::timeline::{self, Aim, TargetSearch};
+use super::timeline::{self, Aim, Relaxations, RelaxedSearch, TargetSearch};
 use super::{Sides, Solver, Strategy, portfolio};
 
 /// Together the bounds take at most about a fifth of the default cap. Most need far less.
@@ -19,12 +20,12 @@ const RESOURCE_EFFORT: Effort = 20 * MILLISECOND;
 const ENERGETIC_EFFORT: Effort = 30 * MILLISECOND;
 /// Under a small cap, such a step may take one of this many shares of what is left.
 const BOUND_SHARES: usize = 4;
-/// Each constraint that the tree search watches slows its nodes, so it gets only the tightest few.
-const MAX_WATCHED: usize = 4;
-/// Pairs of local searches under a cap, when no tree search shares the threads with them.
-const CAPPED_PAIRS: usize = 4;
-/// Each pair holds its own copies of the schedule.
-const MAX_PAIRS: usize = 32;
+/// With more jobs, a run ends before a population has improved on its founders.
+const MAX_BRED_JOBS: usize = 400;
+/// Sets of local searches under a cap, when no tree search shares the threads with them.
+const CAPPED_SETS: usize = 4;
+/// Each set holds its own copies of the schedule.
+const MAX_SETS: usize = 32;
 
 /// A problem with its heads and tails raised, and what the bounds learned for the searches.
 pub(super) struct Prepared {
@@ -33,6 +34,7 @@ pub(super) struct Prepared {
     /// The tightest constraints, for each direction.
     watched_forward: Vec<Cumulative>,
     watched_backward: Vec<Cumulative>,
+    relaxations: Relaxations,
     /// The constraint on which packing is most likely to raise the bound.
     to_pack: Option<(Cumulative, Margins)>,
 }
@@ -42,7 +44,15 @@ impl Prepared {
     pub(super) fn new(switches: Switches, forward: Problem, record: &mut Record) -> Self {
         let backward = forward.reversed();
         let (watched_forward, watched_backward) = Default::default();
-        let mut this = Self { forward, backward, watched_forward, watched_backward, to_pack: None };
+        let relaxations = Relaxations::new(&forward);
+        let mut this = Self {
+            forward,
+            backward,
+            relaxations,
+            watched_forward,
+            watched_backward,
+            to_pack: None,
+        };
         if switches.uses(Technique::Justify) {
             let mut once = Justifier::new(this.sides(), 0);
             // A step may overdraw its effort, so the least allowance is exactly one try.
@@ -122,7 +132,7 @@ impl Prepared {
             let lower = energetic::raise(problem, &tightest, record.best.range(), &mut meter);
             record.absorb("interval bound", problem, Finding::bound(lower), &meter);
         }
-        tightest.truncate(MAX_WATCHED);
+        tightest.truncate(timeline::MAX_WATCHED);
         self.watched_backward = tightest.iter().map(|own| own.reversed(problem)).collect();
         self.watched_forward = tightest;
     }
@@ -156,15 +166,14 @@ impl Prepared {
         let packer =
             packer.and_then(|(own, margins)| Packer::new(problem, own, *margins, switches));
         let is_flat = packer.as_ref().is_some_and(Packer::is_exact);
-        let has_tree = switches.uses(Technique::Timeline)
-            && !is_flat
-            && timeline::suits(problem, &self.watched_forward, upper);
+        let fits_a_tree = !is_flat && timeline::suits(problem, &self.watched_forward, upper);
+        let has_tree = switches.uses(Technique::Timeline) && fits_a_tree;
         let trees = if has_tree { self.tree_searches(switches, &mut seeds) } else { Vec::new() };
         // Only a time limit lets the machine decide how many local searches there are.
-        let pairs = match solver.time_limit {
+        let sets = match solver.time_limit {
             _ if !problem.is_quick() => 1,
-            Some(_) => (threads().saturating_sub(trees.len()) / 2).clamp(1, MAX_PAIRS),
-            None if trees.is_empty() => CAPPED_PAIRS,
+            Some(_) => (threads().saturating_sub(trees.len()) / 2).clamp(1, MAX_SETS),
+            None if trees.is_empty() => CAPPED_SETS,
             None => 1,
         };
         // Balancing moves jobs between workers, which gains nothing where memory is what binds.
@@ -172,10 +181,16 @@ impl Prepared {
             && problem.workers() > 1
             && problem.is_unit[busiest_resource(problem)];
         let mut all: Vec<Box<dyn Strategy>> = Vec::new();
-        for _ in 0..pairs {
+        for _ in 0..sets {
             // Independent jobs leave no gaps for it to close, and the others use the effort better.
             if switches.uses(Technique::Justify) && !is_flat {
                 all.push(Box::new(Justifier::new(self.sides(), seeds.u64(..))));
+            }
+            if switches.uses(Technique::Genetic)
+                && problem.is_weighted()
+                && problem.len() <= MAX_BRED_JOBS
+            {
+                all.push(Box::new(Breeder::new(self.sides(), seeds.u64(..))));
             }
             if switches.uses(Technique::Balance) && can_balance {
                 all.push(Box::new(Balancer::new(self.sides(), seeds.u64(..))));
@@ -183,6 +198,17 @@ impl Prepared {
         }
         all.extend(packer.map(|packer| Box::new(packer) as Box<dyn Strategy>));
         all.extend(trees);
+        if switches.uses(Technique::Shaving)
+            && fits_a_tree
+            && !problem.has_only_workers()
+            && problem.len() <= shaving::MAX_JOBS
+        {
+            all.push(Box::new(Shaver::new(problem, &self.watched_forward)));
+        }
+        // With workers alone, packing does this better.
+        if switches.uses(Technique::Relaxation) && fits_a_tree && !problem.has_only_workers() {
+            all.push(Box::new(RelaxedSearch::new(problem, &self.relaxations, switches)));
+        }
         all
     }
 

@@ -18,6 +18,8 @@ pub(super) const WALK_EDGE: usize = 4;
 pub(super) const SWEEP_JOB: usize = 40;
 /// One job's share of a search for margins, which takes two to four sweeps.
 pub(super) const MARGINS_JOB: usize = 100;
+/// The same for shaving, whose short lists are nearly in order.
+pub(super) const SHAVING_JOB: usize = 20;
 /// Comparing one job with the end of one chain, in the bound from forced idle time.
 pub(super) const CHAIN_TEST: usize = 2;
 
@@ -63,6 +65,11 @@ pub(super) fn timeline_setup(problem: &Problem) -> usize {
 /// costs besides is charged as the pass goes.
 pub(super) fn pass(problem: &Problem) -> usize {
     (40 + 6 * problem.len().max(1).ilog2() as usize) * problem.len() + 2 * problem.edge_count()
+}
+
+/// What a greedy pass costs beyond that. Weighted jobs are turned away and tried again many times.
+pub(super) fn greedy_extra(problem: &Problem) -> usize {
+    problem.len() * if problem.is_weighted() { 400 } else { 40 }
 }
 
 /// Working out all times from the order on each worker: one walk forwards and one back.

@@ -38,7 +38,10 @@ pub(super) fn solve(solver: &Solver, whole: &Problem, cuts: &[Range<usize>], rec
     let Some((mut stages, problems)) = split(whole, cuts, record) else { return };
     // The steps before the search have limits of their own. This share only keeps a long first
     // stage from using up the whole run.
-    let shared = effort::default_cap(whole.len());
+    let mut shared = effort::default_cap(whole.len());
+    if solver.max_iterations.is_some() || solver.time_limit.is_some() {
+        shared = shared.max(FIRST_EFFORT_FOR_A_NODE * whole.len() as Effort);
+    }
     let open_nodes: usize = problems.iter().flatten().map(Problem::len).sum();
     for (stage, problem) in stages.iter_mut().zip(problems) {
         let Some(problem) = problem.filter(|_| record.is_open()) else { continue };

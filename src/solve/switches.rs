@@ -15,6 +15,9 @@ pub(super) enum Technique {
     Balance,
     Timeline,
     Reverse,
+    Genetic,
+    Relaxation,
+    Shaving,
 }
 
 #[cfg(any(test, feature = "ablation"))]
@@ -30,6 +33,9 @@ impl Technique {
         Self::Balance,
         Self::Timeline,
         Self::Reverse,
+        Self::Genetic,
+        Self::Relaxation,
+        Self::Shaving,
     ];
 }
 

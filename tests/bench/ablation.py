@@ -11,7 +11,8 @@ from statistics import mean
 from cases import add_arguments, cases
 from planner import plan
 
-TECHNIQUES = ["funnels", "narrows", "energetic", "packing", "justify", "balance", "timeline", "reverse"]
+TECHNIQUES = ["stages", "funnels", "forced_idle", "redundant", "energetic", "packing", "shaving", "relaxation"]
+TECHNIQUES += ["justify", "balance", "genetic", "timeline", "reverse"]
 RULES = ["idle_budget", "late_job", "interval", "backlog", "left_shift", "interchangeable", "visited"]
 
 

@@ -36,12 +36,13 @@ def plan(binary: str, case: Case, flags: list[str], without: str = "") -> Result
         manifest = Path(scratch, "graph.toml")
         manifest.write_text(case.graph.to_toml())
         command = [binary, "plan", str(manifest), "-j", str(case.workers), "--format", "json", *flags]
+        command += ["--memory", f"{case.memory_mib}MiB"] if case.memory_mib else []
         env = os.environ | {"BUILDSPAN_WITHOUT": without}
         began = time.perf_counter()
         output = subprocess.run(command, env=env, check=True, capture_output=True).stdout
         seconds = time.perf_counter() - began
     found = json.loads(output)
-    faults = plan_faults(case.graph, case.workers, found)
+    faults = plan_faults(case.graph, case.workers, case.memory_mib, found)
     if case.known and (found["makespan"] < case.known[0] or found["lower_bound"] > case.known[1]):
         faults.append(f"it contradicts the known bounds {case.known}")
     if faults:

@@ -15,8 +15,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from generate import BUILD_SEED, build_graph
+from generate import BUILD_SEED, build_graph, with_memory
 from graphs import Graph
+
+# The 512 workers would use about 300 GiB. So memory binds alone, and then together with the workers.
+BUDGETS = ["128GiB", "300GiB"]
 
 
 def graphs(count: int) -> Iterator[tuple[str, Graph]]:
@@ -64,6 +67,9 @@ def main() -> None:
                     print(f"{count} {shape}, gc: {measure(['gc', str(dot)], output, args.runs)}")
                     for limit in args.limits:
                         print(f"{count} {shape}, limit {limit}: {plan(toml, '--time-limit', limit)}")
+                    toml.write_text(with_memory(random.Random(BUILD_SEED), graph).to_toml())
+                    for budget in BUDGETS:
+                        print(f"{count} {shape}, {budget}: {plan(toml, '--memory', budget)}", flush=True)
 
 
 if __name__ == "__main__":

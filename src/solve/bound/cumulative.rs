@@ -1,5 +1,6 @@
 //! A resource as the bounds see it.
 
+use super::div_ceil;
 use crate::solve::problem::{Problem, Time, WORKERS};
 
 /// A cumulative constraint: the jobs that run at any one time weigh at most `capacity` together.
@@ -39,8 +40,10 @@ impl Cumulative {
         weights
     }
 
-    pub(in crate::solve) fn energy(&self, problem: &Problem) -> Time {
-        self.users.iter().map(|&(job, weight)| weight * problem.costs[job]).sum()
+    /// How long its jobs would take if they kept all of it in use.
+    pub(in crate::solve) fn load(&self, problem: &Problem) -> Time {
+        let energy = self.users.iter().map(|&(job, weight)| weight * problem.costs[job]).sum();
+        div_ceil(energy, self.capacity)
     }
 
     pub(super) fn spans(&self, problem: &Problem) -> Vec<Span> {

@@ -6,6 +6,7 @@ pub(super) mod forced_idle;
 pub(super) mod funnel;
 pub(super) mod margins;
 pub(super) mod redundant;
+pub(super) mod shaving;
 #[cfg(test)]
 mod tests;
 

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 
 use fixedbitset::FixedBitSet;
 
-use super::{Cumulative, div_ceil};
+use super::Cumulative;
 use crate::solve::effort;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{MAX_CONTRACTED_JOBS, Problem, Time};
@@ -36,7 +36,7 @@ pub(in crate::solve) fn derive(
 
 /// Each weighted resource with its weights rounded, where that gives it a higher load.
 pub(in crate::solve) fn roundings(problem: &Problem, resources: &[Cumulative]) -> Vec<Cumulative> {
-    let load = |own: &Cumulative| div_ceil(own.energy(problem), own.capacity);
+    let load = |own: &Cumulative| own.load(problem);
     let mut derived = Vec::new();
     for (resource, _) in resources.iter().zip(&problem.is_unit).filter(|(_, unit)| !**unit) {
         let best = (1..=MAX_PARTS).map(|parts| in_parts(resource, parts)).max_by_key(load);

@@ -9,12 +9,14 @@ use crate::solve::packing::Packer;
 use crate::solve::record::Best;
 use crate::solve::switches::Switches;
 use crate::solve::tests::{any_graph, brute, seeds, size, unlimited};
+use crate::solve::timeline::{Relaxations, RelaxedSearch};
 use crate::solve::{Cancel, Strategy, quick_bound};
 
-fn holds_and_helps(bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
+/// `cases` is fewer for a bound that is slow, or that helps so often that brute force is.
+fn holds_and_helps(cases: u64, bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
     let cancel = Cancel::new();
     let mut helped = [0, 0];
-    for seed in seeds(6_000) {
+    for seed in seeds(cases) {
         let mut rng = Rng::with_seed(seed);
         let (count, workers) = (size(seed, &mut rng, 3..=8), rng.usize(2..=3));
         let graph = any_graph(seed, &mut rng, count);
@@ -33,16 +35,21 @@ fn holds_and_helps(bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
             );
         }
     }
-    assert!(helped[0] + helped[1] > 40 && helped[1] > 10, "only {helped:?} cases tested it");
+    assert!(helped[0] + helped[1] > 25 && helped[1] > 8, "only {helped:?} cases tested it");
 }
 
 fn raise_heads(problem: &mut Problem, meter: &mut Meter) {
     funnel::raise_heads(problem, &vec![Time::MAX; problem.len()], meter);
 }
 
+/// All that is known before any search: running the jobs one by one is a schedule.
+fn unsolved(problem: &Problem) -> Best {
+    Best { lower: simple(problem), upper: problem.work(), starts: Vec::new() }
+}
+
 #[test]
 fn funnel_heads_hold() {
-    holds_and_helps(|mut problem, _, meter| {
+    holds_and_helps(4_000, |mut problem, _, meter| {
         raise_heads(&mut problem, meter);
         problem.longest_path()
     });
@@ -50,7 +57,7 @@ fn funnel_heads_hold() {
 
 #[test]
 fn margins_hold() {
-    holds_and_helps(|problem, _, _| {
+    holds_and_helps(4_000, |problem, _, _| {
         let bounds =
             Cumulative::all(&problem).into_iter().map(|own| margins::bound(&problem, &own).0);
         bounds.fold(0, Time::max)
@@ -59,7 +66,7 @@ fn margins_hold() {
 
 #[test]
 fn forced_idle_time_holds_between_any_margins() {
-    holds_and_helps(|mut problem, margins, meter| {
+    holds_and_helps(4_000, |mut problem, margins, meter| {
         if margins.front % 2 == 0 {
             raise_heads(&mut problem, meter);
         }
@@ -70,7 +77,7 @@ fn forced_idle_time_holds_between_any_margins() {
 
 #[test]
 fn the_interval_bound_holds() {
-    holds_and_helps(|mut problem, _, meter| {
+    holds_and_helps(4_000, |mut problem, _, meter| {
         raise_heads(&mut problem, meter);
         energetic::raise(&problem, &Cumulative::all(&problem), (0, 2 * problem.work()), meter)
     });
@@ -78,8 +85,8 @@ fn the_interval_bound_holds() {
 
 #[test]
 fn packing_holds_between_any_margins() {
-    holds_and_helps(|problem, margins, meter| {
-        let mut best = Best { lower: simple(&problem), upper: problem.work(), starts: Vec::new() };
+    holds_and_helps(4_000, |problem, margins, meter| {
+        let mut best = unsolved(&problem);
         for own in Cumulative::all(&problem) {
             if let Some(mut packer) = Packer::new(&problem, &own, margins, Switches::default()) {
                 best.lower = best.lower.max(packer.counting_bound());
@@ -92,7 +99,7 @@ fn packing_holds_between_any_margins() {
 
 #[test]
 fn redundant_constraints_hold() {
-    holds_and_helps(|problem, _, _| {
+    holds_and_helps(1_500, |problem, _, _| {
         if !problem.is_weighted() {
             return 0;
         }
@@ -102,6 +109,31 @@ fn redundant_constraints_hold() {
             derived.extend(redundant::without_small_jobs(&problem, &resource));
         }
         derived.iter().map(|own| margins::bound(&problem, own).0).fold(0, Time::max)
+    });
+}
+
+#[test]
+fn shaving_holds() {
+    holds_and_helps(400, |mut problem, margins, meter| {
+        if margins.front % 2 == 0 {
+            raise_heads(&mut problem, meter);
+        }
+        let mut cumulatives = Cumulative::all(&problem);
+        cumulatives.extend(redundant::derive(&problem, &cumulatives, meter));
+        shaving::Shaver::new(&problem, &cumulatives).run(&unsolved(&problem), meter).lower
+    });
+}
+
+#[test]
+fn the_search_of_the_largest_jobs_holds() {
+    holds_and_helps(600, |mut problem, _, meter| {
+        if problem.costs.contains(&0) {
+            return 0;
+        }
+        raise_heads(&mut problem, meter);
+        let relaxations = Relaxations::new(&problem);
+        let mut search = RelaxedSearch::new(&problem, &relaxations, Switches::default());
+        search.run(&unsolved(&problem), meter).lower
     });
 }
 

@@ -7,6 +7,7 @@
 use fastrand::Rng;
 
 use super::greedy::Greedy;
+use super::order::{self, Mixed};
 use super::placer::Placer;
 use crate::solve::effort::{self, Effort};
 use crate::solve::meter::Meter;
@@ -26,11 +27,19 @@ const MAX_COUNT_HALVINGS: u32 = 5;
 /// The others move at most this many.
 const FEW_JOBS: u64 = 3;
 
+#[derive(Clone, Copy, Default)]
+enum Order {
+    /// That of the current schedule.
+    #[default]
+    Current,
+    LongestPath,
+    Mixed(Mixed),
+}
+
 /// How a try makes its first schedule, before it justifies that.
 #[derive(Clone, Copy, Default)]
 struct Recipe {
-    /// Whether the order is by longest path, or else that of the current schedule.
-    is_fresh: bool,
+    order: Order,
     is_shaken: bool,
     /// Whether the [`Greedy`] pass makes it, or else the [`Placer`].
     is_greedy: bool,
@@ -44,7 +53,8 @@ pub(in crate::solve) struct Justifier<'p> {
     greedy_forward: Greedy<'p>,
     greedy_backward: Greedy<'p>,
     rng: Rng,
-    tries: u64,
+    openings: Vec<Recipe>,
+    tries: usize,
     /// The schedule that tries start from, and its length.
     current: Vec<Time>,
     makespan: Time,
@@ -62,6 +72,7 @@ impl<'p> Justifier<'p> {
             greedy_forward: Greedy::new(sides.forward),
             greedy_backward: Greedy::new(sides.backward),
             rng: Rng::with_seed(seed),
+            openings: openings(sides.forward),
             tries: 0,
             current: Vec::new(),
             makespan: Time::MAX,
@@ -72,26 +83,16 @@ impl<'p> Justifier<'p> {
     }
 
     fn next_recipe(&mut self) -> Recipe {
-        let plain = Recipe::default();
-        let fresh =
-            |is_greedy, is_forward| Recipe { is_fresh: true, is_greedy, is_forward, ..plain };
-        // A huge graph gets only a few tries, so the first ones are the classic heuristics.
-        let openings =
-            [plain, fresh(true, false), fresh(true, true), fresh(false, false), fresh(false, true)];
-        if let Some(&opening) = openings.get(self.tries as usize) {
+        if let Some(&opening) = self.openings.get(self.tries) {
             return opening;
         }
         let is_fresh = self.rng.u8(..FRESH_ODDS) == 0;
         // A schedule that has just got shorter may do so again without a shake.
         if !is_fresh && self.tries_since_gain == 0 {
-            return plain;
+            return Recipe::default();
         }
-        Recipe {
-            is_fresh,
-            is_shaken: true,
-            is_greedy: self.rng.bool(),
-            is_forward: self.rng.bool(),
-        }
+        let order = if is_fresh { Order::LongestPath } else { Order::Current };
+        Recipe { order, is_shaken: true, is_greedy: self.rng.bool(), is_forward: self.rng.bool() }
     }
 
     /// Makes one try, into `trial`. False if the meter ran out.
@@ -99,8 +100,12 @@ impl<'p> Justifier<'p> {
         let Sides { forward, backward } = self.sides;
         let recipe = self.next_recipe();
         // Passes alternate in direction, and the last one must run forwards.
-        let sides: &[&Problem] =
-            if recipe.is_forward { &[forward, backward, forward] } else { &[backward, forward] };
+        let sides: &[&Problem] = match recipe {
+            // On a huge graph this order leaves next to nothing for two more passes to gain.
+            Recipe { order: Order::Mixed(_), .. } if !forward.is_quick() => &[forward],
+            Recipe { is_forward: true, .. } => &[forward, backward, forward],
+            Recipe { is_forward: false, .. } => &[backward, forward],
+        };
         if !meter.take(sides.len() * forward.len(), sides.len() * effort::pass(forward)) {
             return false;
         }
@@ -119,10 +124,10 @@ impl<'p> Justifier<'p> {
     }
 
     fn first_pass(&mut self, side: &Problem, recipe: Recipe, meter: &mut Meter) -> bool {
-        if recipe.is_fresh {
-            for (job, time) in self.trial.iter_mut().enumerate() {
-                *time = -side.tails[job] - side.costs[job];
-            }
+        match recipe.order {
+            Order::Current => {}
+            Order::LongestPath => order::by_path(side, &mut self.trial),
+            Order::Mixed(mixed) => mixed.write(side, &mut self.trial),
         }
         if recipe.is_shaken {
             self.shake(side);
@@ -132,6 +137,7 @@ impl<'p> Justifier<'p> {
         }
         let greedy =
             if recipe.is_forward { &mut self.greedy_forward } else { &mut self.greedy_backward };
+        meter.charge(effort::greedy_extra(side));
         greedy.pass(&mut self.trial, || meter.carry_on(0))
     }
 
@@ -148,11 +154,7 @@ impl<'p> Justifier<'p> {
             self.trial[job] += self.rng.i64(-reach..=reach);
         }
         if self.rng.bool() {
-            // A job that moved up takes its dependencies along, rather than being held by them.
-            for job in (0..problem.len()).rev() {
-                let first = problem.after(job).map(|later| self.trial[later]).min();
-                self.trial[job] = self.trial[job].min(first.unwrap_or(Time::MAX));
-            }
+            order::pull_dependencies_along(problem, &mut self.trial);
         }
     }
 
@@ -173,14 +175,31 @@ impl<'p> Justifier<'p> {
     }
 }
 
+/// The first tries. A huge graph gets only one or a few, so these are the best simple heuristics.
+fn openings(problem: &Problem) -> Vec<Recipe> {
+    let plain = Recipe::default();
+    let mixed = Mixed::of(problem).map(Order::Mixed);
+    let mut all = Vec::from_iter(mixed.map(|order| Recipe {
+        order,
+        is_greedy: true,
+        is_forward: true,
+        ..plain
+    }));
+    all.push(plain);
+    for (is_greedy, is_forward) in [(true, false), (true, true), (false, false), (false, true)] {
+        all.push(Recipe { order: Order::LongestPath, is_greedy, is_forward, ..plain });
+    }
+    all
+}
+
 impl Strategy for Justifier<'_> {
     fn name(&self) -> &'static str {
         "justification"
     }
 
     fn weight(&self) -> Effort {
-        // It keeps pace with the tree searches, which get long turns on a small problem.
-        if self.sides.forward.is_small() { 4 } else { 1 }
+        // It keeps pace with the tree searches or the genetic search, where those get long turns.
+        if self.sides.forward.is_small() || self.sides.forward.is_weighted() { 4 } else { 1 }
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {

@@ -1,8 +1,10 @@
 //! Local searches, which shorten a schedule and prove nothing.
 
 mod balance;
+mod genetic;
 mod greedy;
 mod justify;
+mod order;
 mod placer;
 mod profile;
 mod sequences;
@@ -10,5 +12,6 @@ mod sharing;
 mod tidy;
 
 pub(super) use balance::Balancer;
+pub(super) use genetic::Breeder;
 pub(super) use justify::Justifier;
 pub(super) use tidy::tidy;

@@ -115,15 +115,34 @@ impl Problem {
             after: Adjacency::new(count, edges.iter().map(|&(job, dep)| (dep as usize, job))),
         };
         for job in 0..count {
-            problem.heads[job] = problem.ready_time(job, &problem.heads);
             for need in problem.demands.of(job) {
                 problem.is_unit[need.resource.index()] &= need.amount == 1;
             }
         }
-        for job in (0..count).rev() {
-            problem.tails[job] = problem.time_after(job, &problem.tails);
-        }
+        problem.follow_paths();
         (problem, Origin { unit, sources })
+    }
+
+    /// Sets heads and tails from the dependencies alone.
+    fn follow_paths(&mut self) {
+        for job in 0..self.len() {
+            self.heads[job] = self.ready_time(job, &self.heads);
+        }
+        for job in (0..self.len()).rev() {
+            self.tails[job] = self.time_after(job, &self.tails);
+        }
+    }
+
+    /// The same problem, except that only the kept jobs need anything, even a worker.
+    pub(super) fn relaxed(&self, is_kept: &[bool]) -> Self {
+        let mut demands = Demands::default();
+        for (job, &is_kept) in is_kept.iter().enumerate() {
+            demands.push(self.demand(job).iter().copied().filter(|_| is_kept));
+        }
+        let mut relaxed = Self { demands, ..self.clone() };
+        // The search takes heads and tails as facts, and raised ones hold for the original only.
+        relaxed.follow_paths();
+        relaxed
     }
 
     /// The same problem with time running backwards. Job `j` becomes `len - 1 - j`.
@@ -175,9 +194,9 @@ impl Problem {
         self.costs.len()
     }
 
-    /// Whether justification is likely to find the optimum, and a tree search to prove it.
+    /// Whether a tree search is likely to finish. Weighted jobs leave its rules less to prune.
     pub(super) fn is_small(&self) -> bool {
-        self.len() <= 128
+        self.len() <= if self.is_weighted() { 48 } else { 128 }
     }
 
     /// Whether a pass takes only milliseconds, so that one may be made that is not strictly needed.

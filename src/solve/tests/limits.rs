@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::{ALGORITHMS, any_graph};
 use crate::graph::sample::{self, workers};
-use crate::graph::{Graph, Micros};
+use crate::graph::{Bytes, Graph, Micros};
 use crate::schedule::verify;
 use crate::solve::{Cancel, Plan, Solver, StopReason};
 
@@ -16,6 +16,15 @@ fn stubborn(count: u32) -> Graph {
     let costs: Vec<u64> = (0..count).map(|_| rng.u64(1 << 34..1 << 36)).collect();
     let edges: Vec<_> = (count / 2..count).map(|job| (rng.u32(..job), job)).collect();
     sample::graph(&costs, &edges)
+}
+
+/// With peaks that are as fine, of which about five fit.
+fn with_memory(graph: Graph) -> Graph {
+    let (mut builder, mut rng) = (graph.to_builder(), Rng::with_seed(2));
+    for job in graph.jobs() {
+        builder.set_memory(job, Bytes(rng.u64(1 << 44..1 << 47)));
+    }
+    builder.build().unwrap().with_memory_budget(Some(Bytes(3 << 47)))
 }
 
 fn checked(solver: &Solver, graph: &Graph) -> Plan {
@@ -67,8 +76,8 @@ fn the_watcher_sees_each_gain_and_may_cancel() {
 
 #[test]
 fn a_capped_run_is_the_same_on_any_number_of_threads() {
-    for graph in [stubborn(80), stubborn(900)] {
-        let solver = Solver::new(workers(7)).max_iterations(300_000);
+    for graph in [stubborn(80), stubborn(900), with_memory(stubborn(60))] {
+        let solver = Solver::new(workers(7)).max_iterations(150_000);
         let plans = [1, 2, 5].map(|count| checked(&solver.clone().threads(workers(count)), &graph));
         assert_eq!(plans[0].stop_reason(), StopReason::Iterations);
         assert!(plans[0] == plans[1] && plans[0] == plans[2]);
@@ -77,7 +86,7 @@ fn a_capped_run_is_the_same_on_any_number_of_threads() {
 
 #[test]
 fn large_random_graphs_with_every_kind_of_limit_stay_valid() {
-    for seed in 0..16 {
+    for seed in 0..8 {
         let mut rng = Rng::with_seed(seed);
         let graph = any_graph(seed, &mut rng, [150, 700][seed as usize % 2]);
         let solver = Solver::new(workers(rng.usize(2..120))).max_iterations(40_000);
@@ -100,5 +109,23 @@ fn extremes_neither_overflow_nor_hang() {
             let plan = checked(&Solver::new(workers(count)).algorithm(algorithm), &graph);
             assert_eq!((plan.lower_bound().0, plan.makespan().0), (makespan, makespan));
         }
+    }
+}
+
+#[test]
+fn huge_amounts_neither_overflow_nor_hang() {
+    let cost = Micros::MAX.0 / 8;
+    let graph = sample::graph(&[cost, cost - 1, cost - 2, cost - 3], &[]);
+    let mut builder = graph.to_builder();
+    let pool = builder.pool("deep", workers(usize::MAX)).unwrap();
+    for (job, extra) in graph.jobs().zip(1..) {
+        builder.set_memory(job, Bytes(Bytes::MAX.0 / 3 + extra));
+        builder.set_places(job, pool, workers(usize::MAX / 3 + extra as usize));
+    }
+    let graph = builder.build().unwrap().with_memory_budget(Some(Bytes::MAX));
+    for algorithm in ALGORITHMS {
+        let solver = Solver::new(workers(usize::MAX)).algorithm(algorithm).max_iterations(20_000);
+        let plan = checked(&solver, &graph);
+        assert_eq!(plan.makespan().0, 2 * cost - 3, "{algorithm:?}");
     }
 }

@@ -2,6 +2,7 @@
 
 pub(super) mod brute;
 mod limits;
+mod shapes;
 mod soundness;
 
 use std::ops::RangeInclusive;
@@ -36,7 +37,7 @@ pub(super) fn any_graph(seed: u64, rng: &mut Rng, count: usize) -> Graph {
 /// A size for brute force. Where few jobs fit together it tries nearly every order, so those
 /// graphs are smaller, except in a longer run by hand.
 pub(super) fn size(seed: u64, rng: &mut Rng, sizes: RangeInclusive<usize>) -> usize {
-    let fewer = if has_resources(seed) && seeds(1).end == 1 { 2 } else { 0 };
+    let fewer = if has_resources(seed) && seeds(1).end == 1 { 1 } else { 0 };
     rng.usize(*sizes.start()..=sizes.end() - fewer)
 }
 

@@ -3,9 +3,11 @@
 
 mod backlog;
 mod intervals;
+mod relaxation;
 mod search;
 
 use fastrand::Rng;
+pub(super) use relaxation::{Relaxations, RelaxedSearch};
 use search::Search;
 
 use super::bound::Cumulative;
@@ -16,6 +18,8 @@ use super::record::{Best, Finding};
 use super::switches::Switches;
 use super::{Outcome, Strategy, visited};
 
+/// Each constraint that a search watches slows its nodes, so it gets only the tightest few.
+pub(super) const MAX_WATCHED: usize = 4;
 /// The shortest run between restarts: a few dives to the bottom of the largest tree.
 const NODES_BETWEEN_RESTARTS: u64 = 2000;
 

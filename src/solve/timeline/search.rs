@@ -5,7 +5,7 @@ use fixedbitset::FixedBitSet;
 
 use super::backlog::{Backlog, Throttle};
 use super::intervals::{BOOK, EarlyStart, Intervals, UNDO};
-use crate::schedule::Resources;
+use crate::schedule::{Resource, Resources};
 use crate::solve::bound::Cumulative;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
@@ -50,6 +50,8 @@ pub(super) struct Search<'p> {
     switches: Switches,
     /// For each job, those that can take its place.
     substitutes: Vec<FixedBitSet>,
+    /// Whether some job needs nothing, as in a relaxation.
+    has_free_jobs: bool,
     target: Time,
     /// Each job's latest start.
     latest: Vec<Time>,
@@ -88,6 +90,7 @@ impl<'p> Search<'p> {
             problem,
             switches,
             substitutes: substitutes(problem),
+            has_free_jobs: (0..count).any(|job| problem.demand(job).is_empty()),
             target: 0,
             latest: Vec::new(),
             urgency: Vec::new(),
@@ -188,9 +191,8 @@ impl<'p> Search<'p> {
     fn step_forward(&mut self, from: usize, meter: &mut Meter) -> Option<usize> {
         self.nodes += 1;
         let Moment { now, checkpoint, .. } = self.moment;
-        let has_free_worker =
-            self.running.len() - self.moment.running_from < self.problem.workers();
-        let last = if has_free_worker { self.waiting.len() } else { from };
+        let is_full = self.free.get(Resource::WORKERS) == 0 && !self.has_free_jobs;
+        let last = if is_full { from } else { self.waiting.len() };
         for position in from..last {
             let Waiting { job, since } = self.waiting[position];
             let job = job as usize;
@@ -364,7 +366,9 @@ impl<'p> Search<'p> {
             let job = self.waiting[position].job as usize;
             self.intervals.start(moment.checkpoint, self.early_start(job), UNDO);
             self.set_started(job, false);
-            let must_start = self.latest[job] <= moment.now && self.switches.applies(Rule::LateJob);
+            let is_due = self.latest[job] <= moment.now && self.switches.applies(Rule::LateJob);
+            // A job that needs nothing gains nothing by waiting.
+            let must_start = is_due || problem.demand(job).is_empty();
             return (!must_start).then_some(position + 1);
         }
         let running = &self.running[moment.running_from..];
