@@ -190,7 +190,6 @@ impl<'g> Energies<'g> {
 /// What the jobs of one pool ask of it.
 #[derive(Clone, Copy, Default)]
 struct PoolDemand {
-    pool: Option<PoolId>,
     energy: u128,
     all_places: u128,
     most_places: u128,
@@ -201,16 +200,16 @@ fn fullest_pool(graph: &Graph, workers: NonZeroUsize) -> Option<(PoolId, Energy)
     for job in graph.jobs().filter(|&job| graph.cost(job) > Micros::ZERO) {
         for held in graph.uses(job) {
             let (demand, places) = (&mut demands[held.pool.index()], held.places.get() as u128);
-            demand.pool = Some(held.pool);
             demand.energy += places * u128::from(graph.cost(job).0);
             demand.all_places += places;
             demand.most_places = demand.most_places.max(places);
         }
     }
-    let can_fill = graph.pools().iter().zip(demands).filter_map(|(pool, demand)| {
+    let can_fill = graph.pool_ids().zip(demands).filter_map(|(pool, demand)| {
+        let depth = graph.pools()[pool.index()].depth;
         let most_held = demand.all_places.min(demand.most_places * workers.get() as u128);
-        let energy = Energy { total: demand.energy, capacity: pool.depth.get() as u64 };
-        (most_held > energy.capacity.into()).then_some((demand.pool?, energy))
+        let energy = Energy { total: demand.energy, capacity: depth.get() as u64 };
+        (most_held > energy.capacity.into()).then_some((pool, energy))
     });
     can_fill.min_by_key(|(_, energy)| Reverse(energy.least_time()))
 }

@@ -126,6 +126,9 @@ pub(super) fn order_advice(analysis: &Analysis) -> String {
     let Some(tool) = analysis.tool else {
         return "`buildspan plan --format list` prints the plan's order.".to_owned();
     };
+    if order == StockOrder::Manifest {
+        return format!("buildspan does not know {tool}'s own order, which may do better.");
+    }
     let Some(latest) = analysis.late_starts.first() else {
         return format!("buildspan cannot steer {tool}, but splitting long jobs would help.");
     };
