@@ -6,7 +6,7 @@
   analyze.py BINARY folder JOBS...           the same on generated ninja folders, with 16 and 512 workers
   analyze.py BINARY savings WORKERS...       simulated savings beside planning each changed build anew
   analyze.py BINARY page JOBS WORKERS...     the page in headless Chromium, on a generated build
-  analyze.py BINARY picture FILE.png         the README's picture
+  analyze.py BINARY picture FILE.png         the README's picture, which pngquant then makes small
 """
 
 import json
@@ -141,7 +141,7 @@ def main(arguments, folder):
             build = TESTS.parent / "fixtures/memory/cmake-capnproto-debug.toml"
             with open_tab() as tab:
                 tab.call("Emulation.setScrollbarsHidden", hidden=True)
-                tab.load(written_page(binary, folder, build, 8, "--memory", "1.5GiB"), width=1440, height=906)
+                tab.load(written_page(binary, folder, build, 8, "--memory", "1.5GiB"), width=1440, height=948)
                 tab.screenshot(file)
         case _:
             sys.exit(__doc__)
