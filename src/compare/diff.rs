@@ -39,14 +39,16 @@ struct Edge {
     change: Option<(ChangeId, bool)>,
 }
 
+/// A pool's depth before any change, and the change with the depth after it.
+type Depth = (NonZeroUsize, Option<(ChangeId, NonZeroUsize)>);
+
 pub(super) struct Diff<'d> {
     old: &'d Graph,
     new: &'d Graph,
     noise: &'d Noise,
     nodes: Vec<Node>,
     edges: Vec<Edge>,
-    /// Each pool's depth before any change, and the change and depth after.
-    pools: BTreeMap<&'d str, (NonZeroUsize, Option<(ChangeId, NonZeroUsize)>)>,
+    pools: BTreeMap<&'d str, Depth>,
     budget_change: Option<ChangeId>,
     pub changes: Vec<ChangeKind>,
     /// Whether some job of both builds has an estimated cost in either. Estimates are not compared.

@@ -21,7 +21,6 @@ mod tests;
 mod timeline;
 mod visited;
 
-use std::num::NonZeroUsize;
 use std::time::Instant;
 
 use auto::Prepared;
@@ -35,7 +34,7 @@ use record::{Best, Finding, Record};
 pub use rule::Rule;
 use switches::Technique;
 
-use crate::graph::{Bytes, Graph, Micros};
+use crate::graph::Graph;
 use crate::schedule::{Priority, Schedule, Simulator};
 
 /// The searches multiply times by the workers, and add a few such products.
@@ -97,20 +96,6 @@ impl Solver {
             prepared.tidy(record);
         }
     }
-}
-
-/// A proven lower bound for the graph on `workers`, under `budget` in place of its own. It makes
-/// no schedule, and takes about as long as a few sorts of the jobs.
-pub(crate) fn quick_bound(graph: &Graph, workers: NonZeroUsize, budget: Option<Bytes>) -> Micros {
-    let (problem, origin) = Problem::within(graph, workers, budget);
-    let mut lower = bound::simple(&problem);
-    if problem.work() < MAX_WORKER_TIME / problem.workers() as Time {
-        let mut cumulatives = bound::Cumulative::all(&problem);
-        cumulatives.extend(bound::redundant::roundings(&problem, &cumulatives));
-        let bounds = cumulatives.iter().map(|own| bound::margins::bound(&problem, own).0);
-        lower = bounds.fold(lower, Time::max);
-    }
-    Micros((lower * origin.unit) as u64)
 }
 
 /// A problem, and the same with time running backwards.

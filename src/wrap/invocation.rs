@@ -31,7 +31,6 @@ pub(super) struct Invocation {
     /// The file named by `--costs`: a history, or a table or sheet.
     pub(super) costs: Option<PathBuf>,
     /// The value of `--memory`, as it was written.
-    #[allow(dead_code)]
     pub(super) memory: Option<OsString>,
     /// Quiet from the start if the call came through a link. The tool's quiet flag may set it too.
     pub(super) report: Report,

@@ -83,12 +83,9 @@ pub(super) fn end_like(status: ExitStatus) -> ExitCode {
 }
 
 /// Runs the tool to its end. From then on signals are ignored, so that saving is not cut short.
-pub(super) fn run(command: Command) -> io::Result<Exit> {
-    run_while(command, |_| {})
-}
-
-/// As [`run`], and calls `follow` with the tool's process id once it has started. Nothing waits for
-/// the tool until that returns, so `follow` may trace it, but must not reap it.
+///
+/// `follow` is called with the tool's process id once it has started. Nothing waits for the tool
+/// until that returns, so `follow` may trace it, but must not reap it.
 pub(super) fn run_while(mut command: Command, follow: impl FnOnce(u32)) -> io::Result<Exit> {
     // Were this signal ignored, the system would reap the tool and its status would be lost.
     signal_hook::flag::register(SIGCHLD, Arc::default())?;

@@ -59,7 +59,7 @@ impl Store {
         find_job: Option<FindJob<'_>>,
         catch_up: impl FnOnce(&mut History),
     ) -> Result<History, read::Error> {
-        let mut known = History::open(&self.local())?;
+        let mut known = History::open(self.local())?;
         let table = self.shared.as_ref().filter(|file| is_table(file));
         if let (Some(shared), None) = (&self.shared, table) {
             known = over(History::open(shared)?, known);
@@ -128,7 +128,7 @@ mod tests {
             }
         });
         assert_eq!(History::open(&shared).unwrap().costs().count(), 8);
-        assert_eq!(History::open(&store.local()).unwrap().costs().count(), 8);
+        assert_eq!(History::open(store.local()).unwrap().costs().count(), 8);
         assert_eq!(fs::read_dir(folder.path().join("ci")).unwrap().count(), 1);
     }
 

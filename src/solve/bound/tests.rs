@@ -3,14 +3,13 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::graph::{Bytes, sample};
 use crate::solve::meter::Meter;
 use crate::solve::packing::Packer;
 use crate::solve::record::Best;
 use crate::solve::switches::Switches;
 use crate::solve::tests::{any_graph, brute, seeds, size, unlimited};
 use crate::solve::timeline::{Relaxations, RelaxedSearch};
-use crate::solve::{Cancel, Strategy, quick_bound};
+use crate::solve::{Cancel, Strategy};
 
 /// `cases` is fewer for a bound that is slow, or that helps so often that brute force is.
 fn holds_and_helps(cases: u64, bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
@@ -135,19 +134,4 @@ fn the_search_of_the_largest_jobs_holds() {
         let mut search = RelaxedSearch::new(&problem, &relaxations, Switches::default());
         search.run(&unsolved(&problem), meter).lower
     });
-}
-
-#[test]
-fn the_quick_bound_holds_under_any_budget() {
-    let mut exact = 0;
-    for seed in seeds(600) {
-        let mut rng = Rng::with_seed(seed);
-        let (workers, budget) = (rng.usize(1..=4), rng.bool().then(|| Bytes(rng.u64(1..=20))));
-        let graph = sample::random_with_resources(&mut rng, 5);
-        let bound = quick_bound(&graph, sample::workers(workers), budget).0;
-        let optimum = brute::optimum(&graph.with_memory_budget(budget), workers);
-        assert!(bound <= optimum, "seed {seed}");
-        exact += u32::from(bound == optimum);
-    }
-    assert!(exact > 360, "it met only {exact} optima");
 }

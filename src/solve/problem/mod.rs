@@ -12,7 +12,7 @@ use fixedbitset::FixedBitSet;
 use layout::Layout;
 pub(super) use layout::MAX_CONTRACTED_JOBS;
 
-use crate::graph::{Adjacency, Bytes, Graph, JobId, Micros};
+use crate::graph::{Adjacency, Graph, JobId, Micros};
 use crate::schedule::{Demands, ListScheduler, Need, Resource, Resources};
 
 /// A multiple of the costs' greatest common divisor. Some shortest schedule starts every job at
@@ -67,17 +67,7 @@ impl Problem {
     /// The form that large graphs get, which keeps nodes of cost 0.
     pub(super) fn uncontracted(graph: &Graph, workers: usize) -> (Self, Origin) {
         let workers = NonZeroUsize::new(workers).unwrap_or(NonZeroUsize::MIN);
-        Self::within(graph, workers, graph.memory_budget())
-    }
-
-    /// That form under any memory budget.
-    pub(super) fn within(
-        graph: &Graph,
-        workers: NonZeroUsize,
-        budget: Option<Bytes>,
-    ) -> (Self, Origin) {
-        let mut all = Resources::of(graph, workers);
-        all.set(Resource::MEMORY, budget.map_or(Resources::UNLIMITED, |budget| budget.0));
+        let all = Resources::of(graph, workers);
         let capacities: Vec<u64> = all.resources().map(|resource| all.get(resource)).collect();
         let cost = |node| graph.cost(JobId(node)).0 as Time;
         Self::laid_out(Layout::of_graph(graph), cost, &capacities, &Demands::new(graph, &all))

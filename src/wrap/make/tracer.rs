@@ -4,6 +4,7 @@
 //! from birth, and stops once the kernel has loaded its program. To run, it is detached. It is then
 //! the very process that plain make would have started, and nothing traces it.
 
+use std::collections::hash_map;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::{fs, io, mem, ptr};
 
@@ -70,9 +71,9 @@ impl Tracer {
     pub(super) fn attach(&mut self, make: Pid) -> io::Result<()> {
         if REGISTERS.is_none() {
             return Err(io::Error::other("not on this kind of processor"));
-        } else if !self.tracees.contains_key(&make) {
+        } else if let hash_map::Entry::Vacant(tracee) = self.tracees.entry(make) {
             request(libc::PTRACE_SEIZE as _, make, 0, SPAWNS as usize)?;
-            self.tracees.insert(make, Role::Make);
+            tracee.insert(Role::Make);
         }
         Ok(())
     }

@@ -17,4 +17,4 @@ pub(super) use booking::{booking, record};
 pub(super) use budget::Budget;
 pub(super) use kills::{Kills, MOST_RETRIES};
 pub(super) use restraint::Restraint;
-pub(super) use sampler::{Measurements, Sampler, Usage};
+pub(super) use sampler::{Sampler, Usage};
