@@ -83,7 +83,9 @@ pub(super) fn record(recording: &Recording, history: &mut History, outcome: Outc
             continue;
         }
         let time = Micros::from_millis(job.time.0.div_ceil(1_000).max(1));
-        let time = Some(time).filter(|_| has_succeeded && outcome.are_times_true);
+        // A rough time is better than none, without which the job would be missing from the graph.
+        let is_usable = outcome.are_times_true || history.cost(name).is_none();
+        let time = Some(time).filter(|_| has_succeeded && is_usable);
         if outcome.was_sampled {
             memory::record(history, name, job.usage.as_ref(), time);
         }

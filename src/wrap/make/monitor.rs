@@ -19,6 +19,9 @@ const BARRIER_RETRY: Duration = Duration::from_micros(100);
 /// The barrier is opened at least this often, in case a hello was lost.
 const LONGEST_BARRIER: Duration = Duration::from_millis(500);
 
+/// No step of the loop takes this long, unless the build is suspended.
+const LONGEST_STEP: Duration = Duration::from_secs(2);
+
 /// Asked at each hello, until it gives a gate.
 pub(super) type Steer<'s, 'k> = dyn FnMut(&Hello) -> Option<Gate<'k>> + 's;
 
@@ -31,6 +34,7 @@ pub(super) struct Monitor<'m, 'k> {
     /// The makes that have said hello and nothing since, and when they did.
     at_barrier: Vec<(Pid, Instant)>,
     barrier_opened: Instant,
+    last_step: Instant,
     /// A new child's signal can come before make tells of the child, and is then used up.
     has_new_child: bool,
 }
@@ -43,7 +47,17 @@ impl<'m, 'k> Monitor<'m, 'k> {
         steer: &'m mut Steer<'m, 'k>,
     ) -> Self {
         let (gate, at_barrier, barrier_opened) = (None, Vec::new(), Instant::now());
-        Self { top, hook, watch, steer, gate, at_barrier, barrier_opened, has_new_child: false }
+        Self {
+            top,
+            hook,
+            watch,
+            steer,
+            gate,
+            at_barrier,
+            barrier_opened,
+            last_step: Instant::now(),
+            has_new_child: false,
+        }
     }
 
     /// Returns once make has ended, with what the gate did if there was one.
@@ -63,6 +77,10 @@ impl<'m, 'k> Monitor<'m, 'k> {
     /// Waits for news and deals with it. Returns whether make has ended.
     fn step(&mut self, top_ending: BorrowedFd<'_>) -> bool {
         let (is_over, endings) = self.wait(top_ending);
+        let gap = mem::replace(&mut self.last_step, Instant::now()).elapsed();
+        if gap > LONGEST_STEP {
+            self.watch.discount(gap);
+        }
         for ended in self.watch.end_lines(&endings) {
             self.gate.iter_mut().for_each(|(gate, _)| gate.line_ended(ended));
         }

@@ -250,6 +250,16 @@ impl<'s> Watch<'s> {
         Ended { make, job, process, status }
     }
 
+    /// Takes a time for which the build stood still out of the lines that were running.
+    pub(super) fn discount(&mut self, pause: Duration) {
+        let now = Instant::now();
+        let announced = self.makes.values_mut().filter_map(|make| make.announced.as_mut());
+        let starts = self.lines.iter_mut().map(|line| &mut line.started);
+        for start in starts.chain(announced.map(|(_, since)| since)) {
+            *start = now.min(*start + pause);
+        }
+    }
+
     fn add_time(&mut self, job: JobIndex, started: Instant, is_in_make: bool) {
         let (job, time, now) =
             (&mut self.recording.jobs[job], started.elapsed(), SystemTime::now());

@@ -184,3 +184,12 @@ fn long_lists_of_prerequisites_from_several_makes_arrive_whole() {
         }
     });
 }
+
+#[test]
+fn a_suspended_first_build_still_learns_its_jobs() {
+    each_way("job:\n>@touch begun; await resumed\n", |site| {
+        let build = "buildspan make -j2 & await begun; kill -STOP $!; kill -CONT $!";
+        site.sh(&format!("{build}; touch resumed; wait $!"));
+        assert_eq!(jobs(&site.graph("")), ["job"]);
+    });
+}
