@@ -12,7 +12,11 @@ MAKEFILE_LIST := $(filter-out @HOOK@,$(MAKEFILE_LIST))
 ifneq ($(filter 4.2% 4.3% 4.4%,$(MAKE_VERSION)),)
 # A variable whose name starts with a dot is never exported.
 .buildspan.pid := $(notdir $(realpath /proc/self))
-.buildspan.padding := $(subst x, ,@PADDING@)
+# A line break, and then blanks. hook.rs says why a long message needs them.
+define .buildspan.padding :=
+
+$(subst x, ,@PADDING@)
+endef
 # The file that lists this make's children. It is empty until the first line.
 .buildspan.children :=
 

@@ -45,7 +45,9 @@ pub(super) fn is_worth_saving(recording: &Recording, history: &History) -> bool 
         !job.is_recursive
             && (!history.knows(&name) || job.has_failed() != history.has_failed(&name))
     };
+    let is_new_call = |call: &Call| !history.knows(&learned::end_of(&call.label));
     work.0 >= WORTH_SAVING.0 * history.job_count() as u64
+        || recording.calls.first().is_some_and(is_new_call)
         || recording.jobs.iter().zip(names(recording, history)).any(is_news)
 }
 

@@ -4,7 +4,7 @@
 //! [job slots](super::jobserver) demand. A job starts in one of three ways:
 //!
 //! 1. A job that has kept its token starts as soon as its memory is free.
-//! 2. A make with no running job starts its best held job, token or no token. Plain make always has
+//! 2. A make with no running job starts its best held job, if need be with no token. Plain make always has
 //!    one slot of its own, and builds with locks or time limits rely on that.
 //! 3. Otherwise a free token starts the dispatcher's next job, unless it is better left to make.
 //!    make needs a token to show a job, and the next one that it shows may be more urgent.
@@ -32,6 +32,8 @@ const FIRST_PICK: Duration = Duration::from_millis(20);
 const WAIT_SHARE: f64 = 0.03;
 const SHORTEST_WAIT: Duration = Duration::from_millis(30);
 const LONGEST_WAIT: Duration = Duration::from_secs(3);
+/// How long a make with no running job waits for a token, before it starts one without.
+const OWN_SLOT_PATIENCE: Duration = Duration::from_millis(500);
 /// One slot in so many is left to make for as long as it has more jobs to show.
 const SLOTS_PER_SHOWING_SLOT: usize = 16;
 
@@ -72,6 +74,8 @@ struct Make {
     /// The job that started it.
     parent: Option<JobIndex>,
     is_giving_up: bool,
+    /// Since when it has had held jobs and no running one.
+    idle_since: Option<Instant>,
 }
 
 pub(super) struct Queue<'k> {
@@ -223,10 +227,7 @@ impl<'k> Queue<'k> {
         while let Some(turn) = self.start_best_of(&self.with_token.clone()) {
             turns.push(turn);
         }
-        let idle = self.makes.values().filter(|make| make.started == 0 && !make.held.is_empty());
-        for held in idle.map(|make| Vec::from_iter(make.held.clone())).collect::<Vec<_>>() {
-            turns.extend(self.start_best_of(&held));
-        }
+        turns.extend(self.start_in_own_slots());
         let has_shown_all = self.has_shown_all(is_showing);
         if has_shown_all {
             self.lookahead.stop_expecting();
@@ -262,6 +263,26 @@ impl<'k> Queue<'k> {
     /// Whether a job could start now, but its token is left to make for a moment.
     pub(super) fn is_waiting_for_make(&self) -> bool {
         self.free_since.is_some()
+    }
+
+    /// Rule 2. The token that a make's last job gave back may have gone to another client of the
+    /// jobserver. Starting without one passes `-j`, so a token gets a moment to come.
+    fn start_in_own_slots(&mut self) -> Vec<Turn> {
+        let mut idle = Vec::new();
+        for make in self.makes.values_mut() {
+            if make.started == 0 && !make.held.is_empty() {
+                let since = *make.idle_since.get_or_insert_with(Instant::now);
+                idle.push((since, Vec::from_iter(make.held.iter().copied())));
+            }
+        }
+        let mut turns = Vec::new();
+        for (since, held) in idle {
+            if self.tokens.as_mut().is_none_or(Tokens::take) || since.elapsed() > OWN_SLOT_PATIENCE
+            {
+                turns.extend(self.start_best_of(&held));
+            }
+        }
+        turns
     }
 
     fn skip_unwanted(&mut self) -> Vec<Turn> {
@@ -303,6 +324,7 @@ impl<'k> Queue<'k> {
         let make = self.makes.entry(arrival.make).or_default();
         make.held.remove(&id);
         make.started += 1;
+        make.idle_since = None;
         if make.is_giving_up && !arrival.is_committed {
             return Turn::Skip(arrival.job);
         }

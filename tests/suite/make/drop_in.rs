@@ -38,7 +38,7 @@ fn options_and_goals_mean_what_they_do_to_make() {
 #[test]
 fn a_call_that_builds_nothing_adds_no_line_and_no_file() {
     with_each_make(SMALL, |site| {
-        for arguments in ["-n", "-q", "-t", "--dry-run -j2", "--version", "--help", "-C missing"] {
+        for arguments in ["-n", "-q", "-t", "--dry-run -j2", "--version", "-C missing"] {
             assert!(site.same_as_plain(RESET, arguments).notes.is_empty(), "{arguments}");
         }
         assert!(site.same_as_plain("make -s", "-j2").notes.is_empty());

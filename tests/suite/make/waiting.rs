@@ -80,8 +80,8 @@ while True:
 
 #[test]
 fn a_make_that_outlives_the_wrapper_finishes() {
-    each_way("all:\n>@make -sf late.mk >log 2>&1 &\n>@await begun\n", |site| {
+    each_way("all:\n>@MAKEFLAGS= make -sf late.mk >log 2>&1 &\n>@await begun\n", |site| {
         site.put("late.mk", "done:\n>@touch begun; await gone\n>@touch $@\n");
-        site.sh("buildspan make -j2; touch gone; await done; ! grep -v jobserver log");
+        site.sh("buildspan make -j2; touch gone; await done; ! grep . log");
     });
 }
