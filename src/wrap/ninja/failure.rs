@@ -232,15 +232,18 @@ impl Run<'_> {
     /// The last of the unfinished jobs that no failed job holds up in `graph`, which has no waits.
     fn held_back(&self, graph: &Graph, progress: &[Progress], failed: &[usize]) -> Vec<usize> {
         let work = &self.choice.work;
-        let mut doomed = vec![false; graph.node_count()];
-        failed.iter().filter_map(|&job| work.node(job)).for_each(|job| doomed[job.index()] = true);
+        let mut is_blocked = vec![false; graph.node_count()];
+        failed
+            .iter()
+            .filter_map(|&job| work.node(job))
+            .for_each(|job| is_blocked[job.index()] = true);
         for &node in graph.topological_order() {
-            doomed[node.index()] |=
-                graph.dependencies(node).iter().any(|dependency| doomed[dependency.index()]);
+            is_blocked[node.index()] |=
+                graph.dependencies(node).iter().any(|dependency| is_blocked[dependency.index()]);
         }
         let is_held = |node: &JobId| {
             matches!(progress[node.index()], Progress::Ready | Progress::Blocked)
-                && !doomed[node.index()]
+                && !is_blocked[node.index()]
                 && self.project.declared[work.statement(*node)]
         };
         let last = graph

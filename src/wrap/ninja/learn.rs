@@ -35,9 +35,9 @@ pub(super) fn catch_up(history: &mut History, project: &Project, last_saved: Mti
     }
 }
 
-/// What a run has taught, all by statement.
+/// What a run has shown, all by statement.
 #[derive(Default)]
-pub(super) struct Lessons<'a> {
+pub(super) struct Findings<'a> {
     /// The line that the run logged.
     pub(super) logged: &'a [Option<Entry>],
     /// False where the run was suspended on the way.
@@ -53,8 +53,8 @@ pub(super) struct Lessons<'a> {
     pub(super) overtaken: &'a [Edge],
 }
 
-impl Lessons<'_> {
-    pub(super) fn teach(&self, history: &mut History, project: &Project) {
+impl Findings<'_> {
+    pub(super) fn record(&self, history: &mut History, project: &Project) {
         let manifest = &project.manifest;
         let name = |statement| project.name(statement);
         for (job, entry) in self.logged.iter().enumerate() {
@@ -65,7 +65,7 @@ impl Lessons<'_> {
             }
         }
         self.failed.iter().for_each(|&job| history.set_failed(name(job), true));
-        self.teach_memory(history, project);
+        self.record_memory(history, project);
 
         for (&job, found) in &self.discovered {
             let known = manifest.recall(job, history.discovered(name(job)));
@@ -87,7 +87,7 @@ impl Lessons<'_> {
         }
     }
 
-    fn teach_memory(&self, history: &mut History, project: &Project) {
+    fn record_memory(&self, history: &mut History, project: &Project) {
         if let Some(usages) = self.usages {
             for (job, entry) in self.logged.iter().enumerate() {
                 let time = entry.map(|entry| entry.cost());

@@ -14,7 +14,7 @@ use super::due::State;
 use super::failure::{Failure, Run};
 use super::folder::{Folder, Mtime};
 use super::launch::Launcher;
-use super::learn::{self, Lessons};
+use super::learn::{self, Findings};
 use super::limit::Limit;
 use super::outline::Source;
 use super::project::Project;
@@ -167,7 +167,7 @@ impl<'a> Session<'a> {
             Ok(_) if project.due_count() > 0 => {}
             Ok(_) => {
                 if self.store.lacks_shared_file() {
-                    self.save(project, Lessons::default());
+                    self.save(project, Findings::default());
                 }
                 return Break(self.ninja.plain());
             }
@@ -250,16 +250,16 @@ impl<'a> Session<'a> {
         };
         failure.killed.iter().for_each(|&job| run.remove_outputs_of(job));
         let overtaken = self.overtaken.clone();
-        let lessons = Lessons {
+        let findings = Findings {
             logged: &logged,
             are_times_true: !exit.suspended,
             failed: &failure.failed,
             usages: usages.as_ref(),
             killed: &failure.killed,
             overtaken: &overtaken,
-            ..Lessons::default()
+            ..Findings::default()
         };
-        self.save(project, lessons);
+        self.save(project, findings);
         self.runs += 1;
 
         let keeps_going =
@@ -274,20 +274,20 @@ impl<'a> Session<'a> {
         Break(exit.code())
     }
 
-    fn save(&mut self, project: &mut Project, mut lessons: Lessons<'_>) {
+    fn save(&mut self, project: &mut Project, mut findings: Findings<'_>) {
         // Plain ninja may have run since the last save, and a new shared file needs everything.
         let since = self.last_saved.filter(|_| !self.store.lacks_shared_file());
         let manifest = &project.manifest;
         let is_news = |&job: &usize| {
             let before = || project.log.latest_of(manifest, &manifest.statements[job]);
-            lessons.logged.get(job).is_some_and(Option::is_some)
+            findings.logged.get(job).is_some_and(Option::is_some)
                 || before().is_some_and(|entry| Some(entry.mtime) > since)
         };
         let jobs: Vec<usize> = (0..manifest.statements.len()).filter(is_news).collect();
-        lessons.discovered = learn::discover(project, &jobs);
+        findings.discovered = learn::discover(project, &jobs);
         self.store.update(|history| {
             learn::catch_up(history, project, self.last_saved);
-            lessons.teach(history, project);
+            findings.record(history, project);
             if self.runs == 0 {
                 learn::age(history, project, &self.folder);
             }
