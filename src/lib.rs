@@ -59,3 +59,8 @@ pub use graph::{
 };
 pub use schedule::{Fault, Priority, Schedule, Slot, simulate, verify};
 pub use solve::{Algorithm, Cancel, Plan, Progress, Rule, Solver, StopReason};
+
+/// Compiles and runs the README's example with the other doc tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
