@@ -2,8 +2,9 @@
 //!
 //! *Effort* is an estimate of processor time in nanoseconds. It is computed from sizes and never
 //! read from a clock, so that a run is divided in the same way on every machine. Each price below
-//! is about what its step takes on one core of a recent x86 server. A wrong price shifts time
-//! between the searches, or stretches the default cap; it cannot make a result wrong.
+//! is about what its step takes on an idle x86 server core; a shared one can take twice that.
+//! A wrong price shifts time between the searches, or stretches the default cap. It cannot make a
+//! result wrong.
 
 use super::problem::Problem;
 
@@ -69,7 +70,7 @@ pub(super) fn pass(problem: &Problem) -> usize {
 
 /// What a greedy pass costs beyond that. Weighted jobs are turned away and tried again many times.
 pub(super) fn greedy_extra(problem: &Problem) -> usize {
-    problem.len() * if problem.is_weighted() { 400 } else { 40 }
+    problem.len() * if problem.is_weighted() { 600 } else { 40 }
 }
 
 /// Working out all times from the order on each worker: one walk forwards and one back.
@@ -77,7 +78,7 @@ pub(super) fn retime(problem: &Problem) -> usize {
     22 * problem.len() + 3 * problem.edge_count()
 }
 
-/// The default cap: about a second. Search gains little on huge graphs, whose first schedule is
+/// The default cap: about a second on two cores. Search gains little on huge graphs, whose first schedule is
 /// already close, so those get less, down to a few passes.
 pub(super) fn default_cap(nodes: usize) -> Effort {
     const FULL: Effort = 1_200 * MILLISECOND;

@@ -2,6 +2,9 @@
 
 use crate::solve::problem::Time;
 
+/// Testing a step reads its end and what is free.
+const READS_FOR_A_STEP: usize = 2;
+
 /// Follows one resource, or several whose amounts lie side by side as bit fields of one word, so
 /// that one subtraction tests them all. That test is where a pass spends its time.
 pub(super) struct Profile {
@@ -69,7 +72,7 @@ impl Profile {
                 let first = oldest + self.times[oldest..].partition_point(|&time| time <= start);
                 // The last step has everything free, so it needs no test.
                 for (&free, &step_end) in self.free[first - 1..].iter().zip(&self.times[first..]) {
-                    self.touched += 1;
+                    self.touched += READS_FOR_A_STEP;
                     start = if self.covers(free, need) { start } else { step_end };
                     if step_end >= start + cost {
                         break;
