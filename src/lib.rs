@@ -38,6 +38,10 @@
 //!
 //! - `dot` reads Graphviz DOT through dot-parser, which is GPL-2.0-or-later.
 //! - `cli` is the `buildspan` command, and the module `wrap` with its ninja and make wrappers.
+#![cfg_attr(
+    not(all(feature = "cli", target_os = "linux")),
+    allow(dead_code, unused_imports, reason = "some of the core serves only the wrappers")
+)]
 
 mod graph;
 mod schedule;

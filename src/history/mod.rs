@@ -25,7 +25,6 @@
 //! assert_eq!(graph.memory(job), Bytes::from_mib(600));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
-#![cfg_attr(not(all(feature = "cli", unix)), allow(dead_code))]
 
 mod error;
 mod file;

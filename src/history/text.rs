@@ -5,6 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use toml_writer::{TomlStringBuilder, WriteTomlValue};
 
 use super::error::Error;
@@ -37,7 +38,7 @@ impl Header {
 }
 
 /// Unknown keys are refused, since saving would drop them.
-#[derive(Default, Deserialize)]
+#[derive(Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Document {
     format: Option<String>,
@@ -65,11 +66,55 @@ impl FromStr for History {
         if text.trim().is_empty() {
             return Ok(Self::default());
         }
-        let document: Document = toml::from_str(text).map_err(|error| explain(text, &error))?;
+        let document = match by_lines(text) {
+            Some(document) => document,
+            None => toml::from_str(text).map_err(|error| explain(text, &error))?,
+        };
         let Document { samples, peaks, killed, failed, needs, discovered, absent, .. } = document;
         Header { format: document.format, version: document.version }.check()?;
         Ok(Self { samples, peaks, killed, failed, needs, discovered, absent })
     }
+}
+
+/// Reads a history that is laid out as we save it, and leaves any other to the toml crate. That
+/// crate first builds a tree of the whole file, which makes a short rebuild of a large project
+/// several times slower than it is under the plain tool.
+fn by_lines(text: &str) -> Option<Document> {
+    let mut sections = text.split("\n[");
+    let mut document: Document = toml::from_str(sections.next()?).ok()?;
+    let mut titles = Vec::new();
+    for section in sections {
+        let (title, lines) = section.split_once('\n')?;
+        // A table or a name that comes twice is an error, which the toml crate can place.
+        if titles.contains(&title) {
+            return None;
+        }
+        titles.push(title);
+        match title.trim_end() {
+            "samples]" => read_table(lines, &mut document.samples),
+            "peaks]" => read_table(lines, &mut document.peaks),
+            "killed]" => read_table(lines, &mut document.killed),
+            "failed]" => read_table(lines, &mut document.failed),
+            "needs]" => read_table(lines, &mut document.needs),
+            "discovered]" => read_table(lines, &mut document.discovered),
+            "absent]" => read_table(lines, &mut document.absent),
+            _ => None,
+        }?;
+    }
+    Some(document)
+}
+
+/// Both sides of a saved line are JSON as well as TOML, and mean the same in each.
+fn read_table<T: DeserializeOwned>(lines: &str, table: &mut Table<T>) -> Option<()> {
+    let read_line = |line: &str| {
+        let mut names = serde_json::Deserializer::from_str(line).into_iter::<String>();
+        let name = names.next()?.ok()?;
+        Some((name, serde_json::from_str(line[names.byte_offset()..].strip_prefix(" = ")?).ok()?))
+    };
+    let lines = lines.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let entries: Vec<(String, T)> = lines.map(read_line).collect::<Option<_>>()?;
+    let is_unique = table.is_empty() && entries.is_sorted_by(|a, b| a.0 < b.0);
+    is_unique.then(|| *table = entries.into_iter().collect())
 }
 
 /// Another format or a newer version is the cause of whatever else is wrong with a text.
@@ -146,4 +191,35 @@ fn write_list<T>(
 
 fn write_name(out: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
     TomlStringBuilder::new(name).as_basic().write_toml_value(out)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whatever_is_read_by_lines_the_toml_crate_reads_the_same() {
+        let saved = include_str!("../../fixtures/formats/history-v2.toml");
+        assert!(by_lines(saved).is_some());
+        let lines: Vec<&str> = saved.split_inclusive('\n').collect();
+        let pieces: Vec<char> = "\"'\\[]#=,. \t\n019e_-é".chars().collect();
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut accepted = 0;
+        for _ in 0..3_000 {
+            let mut lines = lines.clone();
+            if random.u8(..4) == 0 {
+                lines.insert(random.usize(..lines.len()), lines[random.usize(..lines.len())]);
+            }
+            let mut text: Vec<char> = lines.concat().chars().collect();
+            let at = random.usize(..text.len());
+            let piece = random.bool().then(|| pieces[random.usize(..pieces.len())]);
+            text.splice(at..at + random.usize(..2), piece);
+            let text = String::from_iter(text);
+            if let Some(document) = by_lines(&text) {
+                assert_eq!(toml::from_str(&text), Ok(document), "{text}");
+                accepted += 1;
+            }
+        }
+        assert!((500..2_500).contains(&accepted), "{accepted}");
+    }
 }

@@ -2,7 +2,8 @@
 //!
 //! `resources` says what fits, `priority` who goes first, and `ready` puts the two together.
 //! `list` drives that queue through a whole build, `simulate` does so for a graph, and `choose`
-//! compares orders under noise. `stock` has the order of each plain tool. `verify` checks the result and shares none of this.
+//! compares orders under noise. `stock` has the order of each plain tool. `verify` checks the
+//! result and shares none of this.
 
 mod chaining;
 mod choose;
@@ -17,7 +18,6 @@ mod slots;
 mod stock;
 mod verify;
 
-#[cfg(all(feature = "cli", unix))]
 pub(crate) use chaining::{chain, may_overdraw};
 pub(crate) use choose::{CANDIDATES, mean_makespan, steadiest, varied_costs};
 pub(crate) use list::{Instance, ListScheduler};

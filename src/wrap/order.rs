@@ -42,14 +42,14 @@ pub(super) struct Order {
 }
 
 /// How much thought a build is worth.
-pub(super) struct Allowance {
+pub(super) struct PlanningTime {
     time: Duration,
     steps: u64,
     /// The steps, counted in passes over the graph.
     passes: u64,
 }
 
-impl Allowance {
+impl PlanningTime {
     /// For a build that takes about `length`.
     pub(super) fn new(graph: &Graph, length: Micros) -> Self {
         let time = Duration::from(length).mul_f64(BUDGET_SHARE).min(LONGEST_BUDGET);
@@ -90,8 +90,8 @@ pub(super) fn choose(
         (length, first.iter().map(|job| starts[job.index()]).max().unwrap_or_default())
     };
     let (stock, stock_delay) = exact(&mut simulator, &tool.ranks);
-    let allowance = Allowance::new(graph, stock);
-    let (plan, trials) = (allowance.search(graph, workers), allowance.trials());
+    let planning = PlanningTime::new(graph, stock);
+    let (plan, trials) = (planning.search(graph, workers), planning.trials());
     let best = steadiest(&mut simulator, workers, plan.as_ref().map(Plan::schedule), trials);
     let candidates =
         with_pool_variants(graph, places(graph, &best.ranks)).into_iter().map(|ranks| {

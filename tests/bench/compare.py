@@ -1,3 +1,4 @@
+#!/usr/bin/env python3
 """How often `buildspan compare --fail-over 5%` raises an alarm, with and without a regression.
 
 Both sides of each comparison get independent normal noise on every cost.

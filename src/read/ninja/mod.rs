@@ -1,8 +1,4 @@
 //! Ninja builds: a manifest for the graph, and `.ninja_log` for the costs.
-#![cfg_attr(
-    not(all(feature = "cli", unix)),
-    allow(dead_code, unused_imports, reason = "only the wrapper uses some of it")
-)]
 
 mod depfile;
 mod deps_log;

@@ -10,7 +10,6 @@
 //! ended by then in the schedule, so on exact costs nothing is delayed.
 //!
 //! `rivals` decides by a bound that errs on the safe side, so now and then an edge is needless.
-#![cfg_attr(not(all(feature = "cli", unix)), allow(dead_code))]
 
 mod ancestry;
 mod rivals;

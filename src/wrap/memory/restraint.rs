@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use crate::schedule::{Simulator, chain, may_overdraw, mean_makespan};
-use crate::wrap::order::{Allowance, with_first};
+use crate::wrap::order::{PlanningTime, with_first};
 use crate::{Graph, GraphError, JobId, Micros, Plan, Priority, Schedule};
 
 /// A plan that gains less than one part in so many is not worth chaining too.
@@ -35,11 +35,11 @@ impl Restraint {
         let mut simulator = Simulator::new(graph);
         let ranks = with_first(graph, &Priority::LongestPath.ranks(graph), first);
         let length = simulator.run(workers, graph.costs(), &ranks);
-        let allowance = Allowance::new(graph, length);
-        let follow = |plan: &Schedule| Self::of(graph, workers, plan, stock, first, &allowance);
+        let planning = PlanningTime::new(graph, length);
+        let follow = |plan: &Schedule| Self::of(graph, workers, plan, stock, first, &planning);
         let Some(greedy) = follow(&simulator.schedule(workers))? else { return Ok(None) };
         // The solver's plan is shorter, but may be packed so tightly that it suffers more from noise.
-        let solved = first.is_empty().then(|| allowance.search(graph, workers)).flatten();
+        let solved = first.is_empty().then(|| planning.search(graph, workers)).flatten();
         let is_shorter =
             |plan: &Plan| plan.makespan() + Micros(length.0 / LEAST_GAIN_RATIO) < length;
         let Some(solved) = solved.filter(is_shorter) else { return Ok(Some(greedy)) };
@@ -53,7 +53,7 @@ impl Restraint {
         plan: &Schedule,
         stock: Priority,
         first: &[JobId],
-        allowance: &Allowance,
+        planning: &PlanningTime,
     ) -> Result<Option<Self>, GraphError> {
         let waits = chain(graph, workers, plan);
         if waits.is_empty() {
@@ -66,7 +66,7 @@ impl Restraint {
         let mut simulator = Simulator::stock(&chained, stock);
         let orders = [Priority::LongestPath.ranks(&chained), plan.ranks(&chained)].map(|ranks| {
             let ranks = with_first(&chained, &ranks, first);
-            (mean_makespan(&mut simulator, workers, &ranks, allowance.trials()), ranks)
+            (mean_makespan(&mut simulator, workers, &ranks, planning.trials()), ranks)
         });
         let (mean, ranks) = orders.into_iter().min_by_key(|order| order.0).unwrap_or_default();
         let mut jobs: Vec<JobId> = chained.jobs().collect();
