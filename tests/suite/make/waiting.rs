@@ -41,6 +41,18 @@ fn jobs_that_poll_for_a_held_one_finish() {
 }
 
 #[test]
+fn many_jobs_that_poll_for_a_held_one_finish() {
+    each_way("all: a b c d e ready f\na b c d e f:\n>@await ready\nready:\n>@touch $@\n", |site| {
+        let samples = "a = [90]\nb = [90]\nc = [90]\nd = [90]\ne = [90]\nf = [90]\nready = [1]\n";
+        site.put(
+            HISTORY,
+            &format!("format = 'buildspan-history'\nversion = 1\n[samples]\n{samples}"),
+        );
+        site.sh("buildspan make -j6");
+    });
+}
+
+#[test]
 fn a_sub_make_always_has_a_slot_of_its_own() {
     let makefile = "
 all: quick l1 l2 l3 l4
