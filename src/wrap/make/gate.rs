@@ -49,6 +49,8 @@ pub(super) struct Summary {
     pub(super) jobs: usize,
     pub(super) has_reordered: bool,
     pub(super) skipped: usize,
+    /// Whether a make succeeded although jobs of its own were skipped, so that it had not given up.
+    pub(super) has_misjudged: bool,
     /// Why some make's jobs were not ordered.
     pub(super) obstacle: Option<String>,
     /// Whether some make could not be traced, so that its jobs were not held at all.
@@ -68,6 +70,8 @@ pub(super) struct Gate<'k> {
     owners: FxHashMap<JobIndex, Pid>,
     /// The jobs that must not be dropped, since part of their recipe has had its effect.
     committed: FxHashSet<JobIndex>,
+    /// The makes that have had a job skipped.
+    cut_short: FxHashSet<Pid>,
     makefiles: Makefiles,
     stalls: stall::Detector,
     summary: Summary,
@@ -90,6 +94,7 @@ impl<'k> Gate<'k> {
             loading: FxHashMap::default(),
             owners: FxHashMap::default(),
             committed: FxHashSet::default(),
+            cut_short: FxHashSet::default(),
             makefiles: Makefiles::default(),
             stalls: stall::Detector::new(),
             summary: Summary::default(),
@@ -147,8 +152,8 @@ impl<'k> Gate<'k> {
             })
     }
 
-    pub(super) fn announced_line(&mut self, make: Pid) {
-        self.makes.entry(make).and_modify(TracedMake::announced_line);
+    pub(super) fn announced_line(&mut self, make: Pid, job: JobIndex) {
+        self.makes.entry(make).and_modify(|make| make.announced_line(job));
     }
 
     pub(super) fn line_ended(&mut self, Ended { make, job, process, status }: Ended) {
@@ -167,7 +172,8 @@ impl<'k> Gate<'k> {
     pub(super) fn handle(&mut self, watch: &mut Watch<'_>, event: Event) {
         match event {
             Event::Spawned { make, child } => {
-                let job = watch.announced_job(make);
+                let traced = self.makes.get_mut(&make).filter(|_| watch.runs_recipes(make));
+                let job = traced.and_then(TracedMake::owner_of_child);
                 let follow = job.is_some_and(|job| self.spawned(watch, make, job, child));
                 self.tracer.resume_after_spawn(make, child, follow);
             }
@@ -189,7 +195,8 @@ impl<'k> Gate<'k> {
                     self.dismiss(watch, make);
                 }
             }
-            Event::Ended { make } => {
+            Event::Ended { make, has_succeeded } => {
+                self.summary.has_misjudged |= has_succeeded && self.cut_short.contains(&make);
                 self.queue.give_up(make);
                 self.dismiss(watch, make);
                 let jobs = self.makes.remove(&make).into_iter().flat_map(|make| make.jobs);
@@ -227,10 +234,14 @@ impl<'k> Gate<'k> {
             return tracer::skip(child);
         };
         if procfs::is_shell_function(child, id) {
-            make.shell = Some(child);
+            make.started_shell(index, child);
             if !effects::is_query(&procfs::command_line(child)) {
                 self.committed.insert(index);
             }
+            return self.release(&watch.recording, index, child);
+        }
+        // The gate holds one process for a job. A second in its place would strand the first.
+        if make.jobs.contains_key(&index) {
             return self.release(&watch.recording, index, child);
         }
         let profile = self.queue.lookahead.profile(&watch.recording.calls[job.call], &job.target);
@@ -310,6 +321,7 @@ impl<'k> Gate<'k> {
         } else {
             watch.recording.jobs[index].is_skipped = true;
             self.summary.skipped += 1;
+            self.cut_short.insert(id);
             tracer::skip(child);
         }
     }
@@ -348,6 +360,9 @@ impl<'k> Gate<'k> {
 
     /// Once the top make has ended, lets go of the jobs of any make that has outlived it.
     pub(super) fn close(mut self, watch: &mut Watch<'_>, top: Pid) -> Summary {
+        let status = procfs::process(top).and_then(|top| top.status);
+        self.summary.has_misjudged |=
+            status.is_some_and(|status| status.success()) && self.cut_short.contains(&top);
         self.queue.give_up(top);
         for make in self.makes.keys().copied().collect::<Vec<_>>() {
             self.dismiss(watch, make);

@@ -5,9 +5,10 @@
 //! | one run of make, and its event loop | `attempt`, `monitor` |
 //! | watching: what ran, for how long, after what | `hook`, `watch`, `recording`, `learn` |
 //! | whether to steer | `forecast`, `payoff` |
-//! | steering: stopping and releasing make's children | `gate`, `traced`, `tracer`, `effects` |
+//! | steering: stopping and releasing make's children | `gate`, `traced`, `tracer`, `announcements`, `effects` |
 //! | steering: whose turn it is | `queue`, `lookahead`, `jobserver`, `stall` |
 
+mod announcements;
 mod attempt;
 mod effects;
 mod forecast;
@@ -122,16 +123,26 @@ fn check_release(call: &Invocation) -> io::Result<()> {
     }
 }
 
-/// Runs make, and runs it again for as long as it fails because a job was killed for lack of memory.
+/// Runs make. It runs again if a job was killed for lack of memory, or was skipped by mistake.
 fn build(mut request: Request<'_>, mut hook: Hook) -> ExitCode {
     // A makefile on the standard input can be read only once.
-    let mut retries =
-        if request.options.makefile.as_deref() == Some("-") { 0 } else { MOST_RETRIES };
+    let can_repeat = request.options.makefile.as_deref() != Some("-");
+    let mut retries = if can_repeat { MOST_RETRIES } else { 0 };
     loop {
         let attempt = match request.attempt(&mut hook) {
             Ok(attempt) => attempt,
             Err(error) => return request.call.cannot_run(&error),
         };
+        if attempt.gate.has_misjudged && !attempt.exit.interrupted {
+            let mistake = "jobs were skipped for a failure that make went on from";
+            if !can_repeat {
+                say(format_args!("{mistake}; build again with {GATE_SETTING}=never"));
+                return ExitCode::from(2);
+            }
+            say(format_args!("{mistake}; running it again in its own order"));
+            request.gate_use = GateUse::Never;
+            continue;
+        }
         let sequel = match retries {
             0 => "the next build books it larger",
             _ => "booking it larger and running it again",

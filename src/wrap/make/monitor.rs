@@ -148,7 +148,7 @@ impl<'m, 'k> Monitor<'m, 'k> {
                     }
                     gate.iter_mut().for_each(|(gate, _)| gate.greet(self.watch, &hello));
                 }
-                (Some(News::Line { make }), Some((gate, _))) => gate.announced_line(make),
+                (Some(News::Line { make, job }), Some((gate, _))) => gate.announced_line(make, job),
                 _ => {}
             }
         }

@@ -43,7 +43,7 @@ pub(super) struct Process {
     /// A bit for each signal that has a handler, from the lowest up.
     handled: u64,
     /// How it ended, if it waits to be reaped.
-    status: Option<ExitStatus>,
+    pub(super) status: Option<ExitStatus>,
 }
 
 impl Process {
@@ -141,7 +141,18 @@ pub(super) fn exit_status(id: Pid, descriptor: &OwnedFd) -> Option<ExitStatus> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Sleep {
     pub(super) call: libc::c_long,
+    /// Its first three arguments, as C's `int`.
+    arguments: [libc::c_int; 3],
     pub(super) stack_pointer: u64,
+}
+
+impl Sleep {
+    /// Whether it blocks until any child ends. `posix_spawn` waits too, but for one child whose
+    /// program would not load, such as a script without `#!`.
+    pub(super) fn is_for_any_child(&self) -> bool {
+        let [child, _, options] = self.arguments;
+        self.call == libc::SYS_wait4 && child == -1 && options & libc::WNOHANG == 0
+    }
 }
 
 /// `None` if it runs, or if the system does not tell.
@@ -149,9 +160,10 @@ pub(super) fn sleep(id: Pid) -> Option<Sleep> {
     // The system call's number, its six arguments, the stack pointer and the program counter.
     let text = read_text(id, "syscall")?;
     let fields: Vec<&str> = text.split_whitespace().collect();
-    let [call, _, _, _, _, _, _, stack, _] = fields[..] else { return None };
-    let stack_pointer = u64::from_str_radix(stack.trim_start_matches("0x"), 16).ok()?;
-    Some(Sleep { call: call.parse().ok()?, stack_pointer })
+    let [call, first, second, third, _, _, _, stack, _] = fields[..] else { return None };
+    let word = |field: &str| u64::from_str_radix(field.trim_start_matches("0x"), 16).ok();
+    let arguments = [word(first)?, word(second)?, word(third)?].map(|word| word as libc::c_int);
+    Some(Sleep { call: call.parse().ok()?, arguments, stack_pointer: word(stack)? })
 }
 
 /// The least limit on the number of processes in this process's control groups.

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
+use super::announcements::Announcements;
 use super::procfs::{self, Pid, Process};
 use super::recording::JobIndex;
 use crate::Micros;
@@ -72,7 +73,8 @@ pub(super) struct TracedMake {
     /// The jobs that are between lines. Thousands of others may be held.
     between_lines: Vec<JobIndex>,
     /// The latest `$(shell)` that it started.
-    pub(super) shell: Option<Pid>,
+    shell: Option<Pid>,
+    announcements: Announcements,
     /// Whether it has announced a line and started no process for it, so far.
     owes_process: bool,
     may_have_failed: bool,
@@ -92,6 +94,7 @@ impl TracedMake {
             activity: Activity::Busy(Instant::now()),
             between_lines: Vec::new(),
             shell: None,
+            announcements: Announcements::default(),
             owes_process: false,
             may_have_failed: false,
             is_parallel: false,
@@ -99,10 +102,27 @@ impl TracedMake {
         }
     }
 
-    pub(super) fn announced_line(&mut self) {
+    pub(super) fn announced_line(&mut self, job: JobIndex) {
+        self.announcements.announce(job);
         // A line whose program is missing fails without a process.
         self.may_have_failed |= std::mem::replace(&mut self.owes_process, true);
         self.activity = Activity::Busy(Instant::now());
+    }
+
+    pub(super) fn started_shell(&mut self, job: JobIndex, shell: Pid) {
+        self.shell = Some(shell);
+        self.announcements.shell_of(job);
+    }
+
+    fn is_in_shell(&mut self) -> bool {
+        self.shell.take_if(|shell| procfs::is_reaped(*shell));
+        self.shell.is_some()
+    }
+
+    /// The job of a new child. Call it once for each.
+    pub(super) fn owner_of_child(&mut self) -> Option<JobIndex> {
+        let is_in_shell = self.is_in_shell();
+        self.announcements.owner_of_child(is_in_shell)
     }
 
     pub(super) fn lost_child(&mut self) {
@@ -156,10 +176,9 @@ impl TracedMake {
     pub(super) fn look(&mut self) -> (Vec<JobIndex>, bool) {
         let between = self.between_lines.iter().map(|job| self.jobs[job].process);
         let reaped: Vec<Pid> = between.filter(|&process| procfs::is_reaped(process)).collect();
-        let is_in_shell =
-            self.shell.take_if(|shell| procfs::is_reaped(*shell)).is_none() && self.shell.is_some();
+        let is_in_shell = self.is_in_shell();
         let rest = procfs::sleep(self.id).filter(|sleep| {
-            !is_in_shell && [libc::SYS_wait4, libc::SYS_pselect6].contains(&sleep.call)
+            !is_in_shell && (sleep.is_for_any_child() || sleep.call == libc::SYS_pselect6)
         });
         let done = self.take_done(|job, has_failed| {
             let waited = job.since.elapsed();
@@ -168,7 +187,7 @@ impl TracedMake {
         });
         let Some(rest) = rest else { return (done, false) };
         self.may_have_failed |= std::mem::take(&mut self.owes_process);
-        let waits_for_child = rest.call == libc::SYS_wait4;
+        let waits_for_child = rest.is_for_any_child();
         if self.between_lines.is_empty() {
             self.activity =
                 if waits_for_child { Activity::WaitingForChild } else { Activity::WaitingForToken };

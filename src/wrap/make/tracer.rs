@@ -41,8 +41,10 @@ pub(super) enum Event {
         make: Pid,
         signal: c_int,
     },
+    /// The status of the wrapper's own child is not known here.
     Ended {
         make: Pid,
+        has_succeeded: bool,
     },
 }
 
@@ -93,13 +95,16 @@ impl Tracer {
 
     fn event_of(&mut self, id: Pid, role: Role) -> Option<Event> {
         let reap = if id == self.top { 0 } else { libc::WEXITED };
-        let Change::Stopped(status) = wait(id, libc::WNOHANG | reap)? else {
-            self.tracees.remove(&id);
-            return match role {
-                Role::Make => Some(Event::Ended { make: id }),
-                Role::Followed => Some(Event::Lost { child: id }),
-                Role::Ignored => None,
-            };
+        let status = match wait(id, libc::WNOHANG | reap)? {
+            Change::Stopped(status) => status,
+            Change::Ended { has_succeeded } => {
+                self.tracees.remove(&id);
+                return match role {
+                    Role::Make => Some(Event::Ended { make: id, has_succeeded }),
+                    Role::Followed => Some(Event::Lost { child: id }),
+                    Role::Ignored => None,
+                };
+            }
         };
         // The low byte is a signal, and the next says which event, if any, raised it.
         let (signal, event) = (status & 0xff, status >> 8);
@@ -264,7 +269,7 @@ fn request(operation: c_uint, id: Pid, address: usize, data: usize) -> io::Resul
 
 enum Change {
     Stopped(c_int),
-    Ended,
+    Ended { has_succeeded: bool },
 }
 
 /// `None` if `flags` say not to wait, and nothing has changed.
@@ -280,12 +285,12 @@ fn wait(id: Pid, flags: c_int) -> Option<Change> {
                     libc::CLD_TRAPPED | libc::CLD_STOPPED => {
                         Some(Change::Stopped(info.si_status()))
                     }
-                    _ => Some(Change::Ended),
+                    _ => Some(Change::Ended { has_succeeded: info.si_status() == 0 }),
                 };
             }
         }
         if io::Error::last_os_error().kind() != io::ErrorKind::Interrupted {
-            return Some(Change::Ended);
+            return Some(Change::Ended { has_succeeded: false });
         }
     }
 }

@@ -28,9 +28,10 @@ const RAREST_LOOK: Duration = Duration::from_millis(50);
 #[derive(Debug)]
 pub(super) enum News {
     Hello(Hello),
-    /// This make is about to start a line.
+    /// This make is about to start a line of this job.
     Line {
         make: Pid,
+        job: JobIndex,
     },
 }
 
@@ -126,7 +127,7 @@ impl<'s> Watch<'s> {
                 // Unless this line is seen, nothing tells how the job ended.
                 self.recording.jobs[job].status = None;
                 self.look_at(make, now + FIRST_LOOK);
-                Some(News::Line { make })
+                Some(News::Line { make, job })
             }
         }
     }
@@ -189,9 +190,9 @@ impl<'s> Watch<'s> {
         }
     }
 
-    /// The job that make's next child belongs to.
-    pub(super) fn announced_job(&self, make: Pid) -> Option<JobIndex> {
-        Some(self.makes.get(&make)?.announced?.0)
+    /// Whether this make has come to its recipes. One that starts over reads makefiles again first.
+    pub(super) fn runs_recipes(&self, make: Pid) -> bool {
+        self.makes.get(&make).is_some_and(|known| known.announced.is_some())
     }
 
     /// Follows a line to its end. Returns false if that cannot be done, as when it is over already.

@@ -63,6 +63,37 @@ fn waiting_jobs_run_when_make_goes_on() {
 }
 
 #[test]
+fn a_script_that_only_a_shell_can_load_is_no_failure() {
+    let makefile = "all: a b c d e f g h\na b c d e f g h:\n>@./script $@\n";
+    steered(makefile, |site| {
+        site.put("script", "sleep 0.02; echo $1\n");
+        site.assume(&[("a", 900), ("b", 1), ("c", 1), ("d", 900), ("e", 900), ("f", 900)]);
+        for _ in 0..3 {
+            site.same_as_plain("chmod +x script", "-j2").notes_only("took");
+        }
+    });
+}
+
+#[test]
+fn a_wait_for_a_shell_function_after_an_ignored_failure_is_not_giving_up() {
+    let makefile = "
+all: twice slow a b c d
+twice::
+>-@sleep 0.2; false
+twice::
+>@echo $(shell exec sleep 0.5 >/dev/null)
+slow:
+>@sleep 0.3
+a b c d:
+>@sleep 0.1; touch $@
+";
+    steered(makefile, |site| {
+        site.assume(&[("twice", 900), ("slow", 900), ("a", 9), ("b", 9), ("c", 9), ("d", 9)]);
+        site.sh("buildspan make -j2; ls a b c d").notes_only("took");
+    });
+}
+
+#[test]
 fn a_failure_below_stops_the_make_above() {
     let makefile = "all: w1 sub w2 w3 w4\nw1 w2 w3 w4:\n>@touch $@; await failed; sleep 1\nsub:\n>@$(MAKE) -sf sub.mk\n";
     each_way(makefile, |site| {

@@ -53,6 +53,22 @@ fn many_jobs_that_poll_for_a_held_one_finish() {
 }
 
 #[test]
+fn lines_that_start_during_the_shell_of_an_export_keep_their_own_jobs() {
+    let makefile = "
+export LATE = $(shell sleep 0.05)
+all: a b c d e f
+a b c d e f:
+>@sleep 0.02
+>@echo $@
+";
+    steered(makefile, |site| {
+        let before = site.turns.get();
+        assert_eq!(site.sh("buildspan make -j3 | sort").stdout, "a\nb\nc\nd\ne\nf\n");
+        assert!(site.turns.get() - before >= 6, "a job went past the gate");
+    });
+}
+
+#[test]
 fn a_sub_make_always_has_a_slot_of_its_own() {
     let makefile = "
 all: quick l1 l2 l3 l4
