@@ -34,22 +34,35 @@ pub(super) fn is_query(command_line: &[OsString]) -> bool {
     !text.contains('>') && commands.filter_map(|line| line.split_whitespace().next()).all(is_known)
 }
 
-/// The makefiles seen so far, and whether each writes files with `$(file)`. No process shows when
-/// that function runs, so every recipe of a make that has read one is under suspicion.
+/// The makefiles seen so far, and what their text gives away.
 #[derive(Default)]
-pub(super) struct Makefiles(FxHashMap<PathBuf, bool>);
+pub(super) struct Makefiles(FxHashMap<PathBuf, Features>);
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Features {
+    /// Whether it writes files with `$(file)`. No process shows when that function runs, so every
+    /// recipe of a make that has read one is under suspicion.
+    pub(super) writes_files: bool,
+    /// Whether a target may have several recipes, each with an expansion of its own.
+    pub(super) has_double_colon: bool,
+}
 
 impl Makefiles {
-    /// The first of a `MAKEFILE_LIST` that writes files.
-    pub(super) fn find_writer<'l>(&mut self, folder: &Path, list: &'l str) -> Option<&'l str> {
+    /// The first of a `MAKEFILE_LIST` that has a feature.
+    pub(super) fn find<'l>(
+        &mut self,
+        folder: &Path,
+        list: &'l str,
+        has: impl Fn(Features) -> bool,
+    ) -> Option<&'l str> {
+        let read = |path: &PathBuf| {
+            let text = path.is_file().then(|| fs::read(path).ok()).flatten().unwrap_or_default();
+            let has_double_colon = memmem::find(&text, b"::").is_some();
+            Features { writes_files: writes_files(&text), has_double_colon }
+        };
         // A compiler's lists of headers hold no recipes, and can be most of a build's text.
         let mut names = list.split(' ').filter(|name| !name.ends_with(".d"));
-        names.find(|name| {
-            let writes = |path: &PathBuf| {
-                path.is_file() && fs::read(path).is_ok_and(|text| writes_files(&text))
-            };
-            *self.0.entry(folder.join(name)).or_insert_with_key(writes)
-        })
+        names.find(|name| has(*self.0.entry(folder.join(name)).or_insert_with_key(read)))
     }
 }
 

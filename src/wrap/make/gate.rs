@@ -113,7 +113,8 @@ impl<'k> Gate<'k> {
         let shares_jobserver =
             jobserver.is_some_and(|found| self.queue.join(id, &found, options.slots().get()));
         let folder = recording.root.join(&recording.calls[call].folder);
-        let writer = self.makefiles.find_writer(&folder, makefiles);
+        let writer = self.makefiles.find(&folder, makefiles, |it| it.writes_files);
+        let double_colon = self.makefiles.find(&folder, makefiles, |it| it.has_double_colon);
         let obstacle = match writer {
             _ if !shares_jobserver => None,
             _ if options.limits_load => Some("-l has make pace its own jobs".to_owned()),
@@ -124,6 +125,7 @@ impl<'k> Gate<'k> {
         let terms = Terms {
             may_reorder: shares_jobserver && obstacle.is_none(),
             writes_files: writer.is_some(),
+            has_double_colon: double_colon.is_some(),
             goes_on: options.keeps_going || options.ignores_errors,
         };
         self.summary.obstacle = self.summary.obstacle.take().or(obstacle);
@@ -215,7 +217,7 @@ impl<'k> Gate<'k> {
             Some(job) => {
                 job.process = child;
                 job.enter(Phase::Running);
-                if !watch.recording.jobs[index].is_skipped {
+                if !watch.recording.jobs[index].is_skipped && !make.terms.has_double_colon {
                     self.begin_line(watch, id, index, child);
                     return false;
                 }
@@ -233,7 +235,12 @@ impl<'k> Gate<'k> {
             self.begin_line(watch, id, index, child);
             return tracer::skip(child);
         };
+        let is_under_way = make.jobs.get(&index).is_some_and(|job| job.process == child);
         if procfs::is_shell_function(child, id) {
+            if is_under_way {
+                make.jobs.remove(&index);
+                self.queue.finish(index);
+            }
             make.started_shell(index, child);
             if !effects::is_query(&procfs::command_line(child)) {
                 self.committed.insert(index);
@@ -242,6 +249,9 @@ impl<'k> Gate<'k> {
         }
         // The gate holds one process for a job. A second in its place would strand the first.
         if make.jobs.contains_key(&index) {
+            if is_under_way {
+                self.begin_line(watch, id, index, child);
+            }
             return self.release(&watch.recording, index, child);
         }
         let profile = self.queue.lookahead.profile(&watch.recording.calls[job.call], &job.target);

@@ -59,6 +59,8 @@ pub(super) struct Terms {
     pub(super) may_reorder: bool,
     /// Whether expanding any of its recipes may write a file.
     pub(super) writes_files: bool,
+    /// Whether what looks like a job's next line may be a `$(shell)` in its next double-colon rule.
+    pub(super) has_double_colon: bool,
     /// Whether `-k` or `-i` has it go on after a failure.
     pub(super) goes_on: bool,
 }
