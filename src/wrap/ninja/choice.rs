@@ -64,6 +64,9 @@ impl Choice {
         if knows_any && !project.due.lacks_an_input && release.priority().is_some() {
             choice.order(project, history, release, memory)?;
         }
+        if project.lacks_validations && release.priority().is_some() {
+            choice.steering.get_or_insert_default();
+        }
         if costs.estimated * 2 > project.due_count() {
             choice.forecast = None;
         }

@@ -17,6 +17,8 @@ pub(super) struct Project {
     pub(super) terms: Vec<Terms>,
     /// As in [`Outline`].
     pub(super) cached: Option<u64>,
+    /// Whether the manifest's validations were dropped, so that ninja needs a flat copy of it.
+    pub(super) lacks_validations: bool,
     pub(super) log: Log,
     /// The place of the log's last line.
     last_line: Option<usize>,
@@ -40,6 +42,8 @@ impl Project {
         arguments: &Arguments,
         release: &Release,
     ) -> Self {
+        // A validation could bring back a job that has failed.
+        let lacks_validations = arguments.is_remainder && manifest.drop_validations();
         let find = |name: &String| manifest.find(&canonical(name)).ok_or_else(|| name.clone());
         let targets = match &arguments.targets[..] {
             [] => Ok(manifest.default_targets()),
@@ -68,6 +72,7 @@ impl Project {
             manifest,
             terms,
             cached,
+            lacks_validations,
             log,
             last_line,
             reports,

@@ -9,6 +9,8 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::process::ExitCode;
 use std::time::SystemTime;
 
+use rustc_hash::FxHashSet;
+
 use super::choice::Choice;
 use super::due::State;
 use super::failure::{Failure, Run};
@@ -45,6 +47,8 @@ pub(super) struct Session<'a> {
     runs: usize,
     /// The failed run that later runs only complete. The call ends as it did.
     failed_run: Option<Exit>,
+    /// The jobs that have failed on the way to the present targets.
+    failed_jobs: FxHashSet<String>,
     /// As in [`Failure`], once those jobs have been given their one further try.
     overtaken: Vec<Edge>,
     /// `None` without a memory budget.
@@ -62,6 +66,7 @@ impl<'a> Session<'a> {
             regenerations: 0,
             runs: 0,
             failed_run: None,
+            failed_jobs: FxHashSet::default(),
             overtaken: Vec::new(),
             limit: budget.map(Limit::new),
         }
@@ -268,6 +273,7 @@ impl<'a> Session<'a> {
             return Continue(());
         }
         if keeps_going && self.ninja.resume() {
+            self.failed_jobs.clear();
             return Continue(());
         }
         self.close(choice, self.failed_run.filter(|_| !exit.interrupted).unwrap_or(exit), &logged);
@@ -307,9 +313,13 @@ impl<'a> Session<'a> {
         let overtaken = failure.overtaken.first().filter(|_| self.overtaken.is_empty());
         let killed: Vec<&str> = failure.killed.iter().map(|&job| name(job)).collect();
         let may_go_on = failure.failed.len() < self.ninja.arguments.tolerated_failures;
+        // Each further run takes a new failure, so the runs come to an end whatever the manifest does.
+        let failed_before = self.failed_jobs.len();
+        self.failed_jobs.extend(failure.failed.iter().map(|&job| name(job).to_owned()));
+        let has_new_failure = self.failed_jobs.len() > failed_before;
         let runs_again = match self.limit.as_mut().filter(|_| !killed.is_empty()) {
             Some(limit) => limit.retry(&killed, may_go_on),
-            None => overtaken.is_some() || !failure.held_back.is_empty(),
+            None => overtaken.is_some() || has_new_failure && !failure.held_back.is_empty(),
         };
         if !runs_again {
             return Continue(false);
@@ -328,6 +338,7 @@ impl<'a> Session<'a> {
             unbuilt.sort_unstable();
             unbuilt.dedup();
             self.overtaken = failure.overtaken;
+            self.failed_jobs.clear();
             if !unbuilt.is_empty() {
                 let targets: Vec<String> =
                     unbuilt.into_iter().map(|it| name(it).to_owned()).collect();

@@ -11,6 +11,7 @@ use crate::read::ninja::Edge;
 const PREAMBLE: &str = "# Written by buildspan for one build.\nbuildspan.pipe = |\n";
 
 /// What a side manifest makes ninja do.
+#[derive(Default)]
 pub(super) struct Steering {
     /// Statements, most urgent first, each after its dependencies.
     pub(super) order: Vec<usize>,

@@ -139,6 +139,19 @@ fn keep_going_builds_what_plain_ninja_would_and_tries_each_failure_once() {
 }
 
 #[test]
+fn keep_going_does_not_return_to_a_failed_job_through_a_validation() {
+    for release in ["1.11", "1.13"] {
+        let jobs = ["a", "b", "c"].map(|job| format!("build {job}: job |@ big1 check\n{LARGE}"));
+        let lab = Lab::with_large_jobs(release, &format!("{}build check: job\n", jobs.concat()));
+        ["a", "b", "c"].iter().for_each(|job| lab.set_peak(job, 600));
+        lab.touch("fail");
+        let run = lab.wrapped("-j6 -k0 --memory 1GiB a b c");
+        assert_eq!(run.jobs(), ["a", "b", "big1", "c", "check"], "{run:#?}");
+        assert_eq!((run.code, lab.read("clash")), (Some(1), String::new()));
+    }
+}
+
+#[test]
 fn dyndep_files_are_built_first_so_that_no_edge_closes_a_cycle_with_them() {
     for release in STEERED {
         for (user, module) in [("a", "b"), ("b", "a")] {
