@@ -29,6 +29,8 @@ pub enum Fault {
     Overlap { job: String, other: String, worker: usize },
     #[error("job {job:?} starts while pool {pool:?} is full")]
     PoolOverfull { job: String, pool: String },
+    #[error("the plan's `{field}` is wrong: {cause}")]
+    Misstated { field: &'static str, cause: String },
     #[error("job {job:?} takes the memory in use to {total}, over the budget of {budget}")]
     OverBudget { job: String, total: Bytes, budget: Bytes },
     #[error("job {job:?} starts while too few workers are free")]
@@ -37,8 +39,6 @@ pub enum Fault {
     WrongWorkers { job: String, count: usize },
     #[error("job {job:?} can never fit, so it must run alone, but {other:?} runs beside it")]
     NotAlone { job: String, other: String },
-    #[error("the plan's `{field}` is wrong: {cause}")]
-    Misstated { field: &'static str, cause: String },
 }
 
 /// Everything wrong with `slots` as a schedule of `graph`; empty when it is valid.

@@ -166,6 +166,16 @@ impl Manifest {
 
     /// For each statement, whether building these targets takes it in, if only as a validation.
     pub(crate) fn needed_by(&self, targets: &[PathId]) -> Vec<bool> {
+        self.needed_through(targets, |_| true)
+    }
+
+    /// As [`needed_by`](Self::needed_by), with only the dyndep files of the statements that
+    /// `trusts_dyndep` picks.
+    pub(crate) fn needed_through(
+        &self,
+        targets: &[PathId],
+        trusts_dyndep: impl Fn(usize) -> bool,
+    ) -> Vec<bool> {
         let mut needed = vec![false; self.statements.len()];
         let mut stack: Vec<usize> =
             targets.iter().filter_map(|&path| self.producer(path)).collect();
@@ -173,7 +183,10 @@ impl Manifest {
             if !std::mem::replace(&mut needed[index], true) {
                 let validations = self.list(&self.statements[index], List::Validations);
                 stack.extend(validations.iter().filter_map(|&path| self.producer(path)));
-                stack.extend(self.dependencies(index));
+                match trusts_dyndep(index) {
+                    true => stack.extend(self.dependencies(index)),
+                    false => stack.extend(self.declared_dependencies(index)),
+                }
             }
         }
         needed

@@ -107,7 +107,10 @@ impl Run<'_> {
         }
         if ran_all && waits.count() > 0 || !failure.killed.is_empty() {
             let unrestrained = work.graph(project, &choice.costs, &edges)?;
-            failure.held_back = self.held_back(&unrestrained, &progress, &failure.failed);
+            let is_unfinished =
+                |node: JobId| matches!(progress[node.index()], Progress::Ready | Progress::Blocked);
+            failure.held_back =
+                work.remainder(project, &unrestrained, &failure.failed, is_unfinished);
         }
         if choice.steering.is_some() && failure.killed.is_empty() {
             let stock_starts = self.starts(&graph, graph.costs(), &stock);
@@ -227,30 +230,6 @@ impl Run<'_> {
         let mut outputs = manifest.outputs(&manifest.statements[index]).iter();
         (self.project.terms[index].restat || manifest.discovered(index).restat)
             && outputs.all(|&output| !self.has_written(manifest.path(output)))
-    }
-
-    /// The last of the unfinished jobs that no failed job holds up in `graph`, which has no waits.
-    fn held_back(&self, graph: &Graph, progress: &[Progress], failed: &[usize]) -> Vec<usize> {
-        let work = &self.choice.work;
-        let mut is_blocked = vec![false; graph.node_count()];
-        failed
-            .iter()
-            .filter_map(|&job| work.node(job))
-            .for_each(|job| is_blocked[job.index()] = true);
-        for &node in graph.topological_order() {
-            is_blocked[node.index()] |=
-                graph.dependencies(node).iter().any(|dependency| is_blocked[dependency.index()]);
-        }
-        let is_held = |node: &JobId| {
-            matches!(progress[node.index()], Progress::Ready | Progress::Blocked)
-                && !is_blocked[node.index()]
-                && self.project.declared[work.statement(*node)]
-        };
-        let last = graph
-            .nodes()
-            .filter(is_held)
-            .filter(|&node| !graph.dependents(node).iter().any(is_held));
-        last.map(|node| work.statement(node)).collect()
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) struct Launcher<'a> {
     /// Set once ninja would not look at the manifest's own commands again. It must then be given
     /// this in place of the manifest.
     pub(super) settled: Option<Side>,
-    /// The targets to return to while others are built first, and whether they are a remainder.
+    /// The targets to return to while others are built first, and their `skips_validations`.
     postponed: Option<(Vec<String>, bool)>,
     /// Set once ninja has run: from then on a signal no longer ends this process by itself.
     signals: Option<Signals>,
@@ -59,13 +59,14 @@ impl<'a> Launcher<'a> {
     /// Asks for these targets only, until [`resume`](Self::resume).
     pub(super) fn build_first(&mut self, targets: Vec<String>) {
         let asked = std::mem::replace(&mut self.arguments.targets, targets);
-        self.postponed.get_or_insert((asked, self.arguments.is_remainder));
+        let skips_validations = std::mem::replace(&mut self.arguments.skips_validations, true);
+        self.postponed.get_or_insert((asked, skips_validations));
     }
 
     /// Returns to the targets that were put off, and tells if there were any.
     pub(super) fn resume(&mut self) -> bool {
         let Some(postponed) = self.postponed.take() else { return false };
-        (self.arguments.targets, self.arguments.is_remainder) = postponed;
+        (self.arguments.targets, self.arguments.skips_validations) = postponed;
         true
     }
 

@@ -25,8 +25,8 @@ pub(super) struct Project {
     pub(super) reports: Reports,
     /// What is asked for, or the name of a target that the manifest does not have.
     pub(super) targets: Result<Vec<PathId>, String>,
-    /// For each statement, whether the manifest alone makes the targets need it. Only these may be
-    /// asked for by name: what a dyndep file or a depfile says may be out of date.
+    /// For each statement, whether the manifest and its up-to-date dyndep files make the targets
+    /// need it. Only these may be asked for by name: what other files say may be out of date.
     pub(super) declared: Vec<bool>,
     pub(super) due: Due,
     /// The statement that makes the manifest.
@@ -42,8 +42,9 @@ impl Project {
         arguments: &Arguments,
         release: &Release,
     ) -> Self {
-        // A validation could bring back a job that has failed.
-        let lacks_validations = arguments.is_remainder && manifest.drop_validations();
+        // A validation could bring back a job that has failed. And ninja can crash or spin on one
+        // when it loads a dyndep file for a job that was not asked for.
+        let lacks_validations = arguments.skips_validations && manifest.drop_validations();
         let find = |name: &String| manifest.find(&canonical(name)).ok_or_else(|| name.clone());
         let targets = match &arguments.targets[..] {
             [] => Ok(manifest.default_targets()),
@@ -68,7 +69,7 @@ impl Project {
         let times = paths.into_iter().zip(mtimes);
         let scan = Scan::new(&mut manifest, folder, &terms, kept_log, &reports, times);
         let (due, regeneration) = scan.run(roots, own_path);
-        Self {
+        let mut project = Self {
             manifest,
             terms,
             cached,
@@ -81,7 +82,16 @@ impl Project {
             due,
             generator,
             regeneration,
+        };
+        let Self { manifest, targets, .. } = &project;
+        if manifest.statements.iter().any(|statement| statement.dyndep.is_some()) {
+            let is_current = |job: usize| {
+                manifest.statements[job].dyndep.is_some() && !project.awaits_dyndep(job)
+            };
+            project.declared =
+                manifest.needed_through(targets.as_deref().unwrap_or(&[]), is_current);
         }
+        project
     }
 
     /// Takes in the dyndep files and reports that a run has written. Returns the line that it

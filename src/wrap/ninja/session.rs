@@ -22,6 +22,7 @@ use super::outline::Source;
 use super::project::Project;
 use super::release::Release;
 use super::side::Side;
+use super::work::Work;
 use super::{measure, regenerate, steer};
 use crate::Micros;
 use crate::read::ninja::{Edge, Entry};
@@ -47,7 +48,7 @@ pub(super) struct Session<'a> {
     runs: usize,
     /// The failed run that later runs only complete. The call ends as it did.
     failed_run: Option<Exit>,
-    /// The jobs that have failed on the way to the present targets.
+    /// The jobs that have failed for good in this call.
     failed_jobs: FxHashSet<String>,
     /// As in [`Failure`], once those jobs have been given their one further try.
     overtaken: Vec<Edge>,
@@ -100,6 +101,9 @@ impl<'a> Session<'a> {
         if project.due_count() == 0 && self.ninja.resume() {
             return Continue(());
         }
+        if self.avoid_failed_jobs(&project)? {
+            return Continue(());
+        }
         let choice = self.choose(&mut project)?;
         if choice.steering.is_some() && !is_outdated && self.regenerate(&project)? {
             return Continue(());
@@ -113,6 +117,30 @@ impl<'a> Session<'a> {
             }
         }
         self.build(&mut project, &choice)
+    }
+
+    /// Narrows the targets if they would run a failed job again, as those that were put off for
+    /// a dyndep file may. Tells whether it did.
+    fn avoid_failed_jobs(&mut self, project: &Project) -> Step<bool> {
+        let failed = self.failed_jobs.iter().filter_map(|job| project.manifest.maker_of(job));
+        let failed: Vec<usize> =
+            failed.map(|(job, _)| job).filter(|&job| project.runs(job)).collect();
+        if failed.is_empty() {
+            return Continue(false);
+        }
+        let (work, costs) = (Work::new(project), vec![Micros::ZERO; project.terms.len()]);
+        let Ok(graph) = work.graph(project, &costs, &work.edges(project)) else {
+            return Continue(false);
+        };
+        let left = work.remainder(project, &graph, &failed, |_| true);
+        let targets: Vec<String> = left.iter().map(|&job| project.name(job).to_owned()).collect();
+        if targets.is_empty() {
+            return if self.ninja.resume() { Continue(true) } else { Break(ExitCode::FAILURE) };
+        }
+        let arguments = &self.ninja.arguments;
+        let is_narrower = targets != arguments.targets || !arguments.skips_validations;
+        self.ninja.arguments.go_on_with(targets);
+        Continue(is_narrower)
     }
 
     fn source(&self) -> Source<'_> {
@@ -269,11 +297,15 @@ impl<'a> Session<'a> {
 
         let keeps_going =
             !exit.interrupted && failure.killed.is_empty() && failure.failed.len() < tolerated;
+        let failures = failure.failed.len();
         if self.prepare_further_run(project, exit, failure, &logged)? {
             return Continue(());
         }
         if keeps_going && self.ninja.resume() {
-            self.failed_jobs.clear();
+            if failures > 0 {
+                self.failed_run = Some(exit);
+                self.ninja.arguments.count_failures(failures);
+            }
             return Continue(());
         }
         self.close(choice, self.failed_run.filter(|_| !exit.interrupted).unwrap_or(exit), &logged);
@@ -338,7 +370,7 @@ impl<'a> Session<'a> {
             unbuilt.sort_unstable();
             unbuilt.dedup();
             self.overtaken = failure.overtaken;
-            self.failed_jobs.clear();
+            failure.failed.iter().for_each(|&job| _ = self.failed_jobs.remove(name(job)));
             if !unbuilt.is_empty() {
                 let targets: Vec<String> =
                     unbuilt.into_iter().map(|it| name(it).to_owned()).collect();
@@ -353,7 +385,8 @@ impl<'a> Session<'a> {
         } else if !failure.failed.is_empty() {
             self.failed_run = Some(exit);
             let targets = failure.held_back.iter().map(|&job| name(job).to_owned()).collect();
-            self.ninja.arguments.go_on_with(targets, failure.failed.len());
+            self.ninja.arguments.go_on_with(targets);
+            self.ninja.arguments.count_failures(failure.failed.len());
         }
         Continue(true)
     }

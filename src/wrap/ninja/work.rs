@@ -93,6 +93,35 @@ impl Work {
         builder.build()
     }
 
+    /// The last of the unfinished jobs that no failed job holds up in `graph`, which has no waits.
+    pub(super) fn remainder(
+        &self,
+        project: &Project,
+        graph: &Graph,
+        failed: &[usize],
+        is_unfinished: impl Fn(JobId) -> bool,
+    ) -> Vec<usize> {
+        let mut is_blocked = vec![false; graph.node_count()];
+        failed
+            .iter()
+            .filter_map(|&job| self.node(job))
+            .for_each(|job| is_blocked[job.index()] = true);
+        for &node in graph.topological_order() {
+            is_blocked[node.index()] |=
+                graph.dependencies(node).iter().any(|dependency| is_blocked[dependency.index()]);
+        }
+        let is_left = |&node: &JobId| {
+            is_unfinished(node)
+                && !is_blocked[node.index()]
+                && project.declared[self.statement(node)]
+        };
+        let last = graph
+            .nodes()
+            .filter(is_left)
+            .filter(|&node| !graph.dependents(node).iter().any(is_left));
+        last.map(|node| self.statement(node)).collect()
+    }
+
     /// The graph from which ninja works out its priorities. Each job costs the weight that this
     /// release gives it.
     pub(super) fn as_ninja_sees_it(

@@ -170,6 +170,28 @@ fn dyndep_files_are_built_first_so_that_no_edge_closes_a_cycle_with_them() {
 }
 
 #[test]
+fn a_job_that_fails_on_the_way_to_a_dyndep_file_is_tried_once() {
+    for release in STEERED {
+        let more = "build dd: job\n  then = exit 1;\nbuild a: job || dd\n  dyndep = dd\n";
+        let lab = Lab::with_large_jobs(release, more);
+        let run = lab.wrapped("-j9 -k0 --memory 1GiB");
+        assert_eq!((run.runs_of("dd"), run.started.len()), (1, 7), "{run:#?}");
+        assert_eq!((run.code, lab.read("clash")), (Some(1), String::new()));
+    }
+}
+
+#[test]
+fn a_job_that_only_a_dyndep_file_leads_to_is_booked() {
+    for release in STEERED {
+        let more = "build dd: job\n  then = cp found dd;\nbuild a: job || dd\n  dyndep = dd\n";
+        let lab = Lab::with_large_jobs(release, more);
+        lab.write("found", "ninja_dyndep_version = 1\nbuild a: dyndep | big3\n");
+        let run = lab.wrapped("-j9 --memory 1GiB a big1 big2").held_to(&lab, "1 GiB");
+        assert_eq!(run.jobs(), ["a", "big1", "big2", "big3", "dd"]);
+    }
+}
+
+#[test]
 fn every_build_measures_each_job_however_its_shell_runs_it() {
     let lab = Lab::empty("1.11");
     // Each shell holds this many millions of bytes.
