@@ -38,6 +38,12 @@ pub(crate) fn is_end(name: &str) -> bool {
     name.starts_with(WHOLE)
 }
 
+/// Whether this is the end of a call whose arguments begin with these.
+pub(crate) fn is_end_of_call_with(name: &str, arguments: &str) -> bool {
+    let rest = name.strip_prefix(WHOLE).and_then(|rest| rest.strip_prefix(arguments));
+    rest.is_some_and(|rest| rest.starts_with([' ', ')']))
+}
+
 /// Whether this is a makefile's own name, and none of those above.
 pub(crate) fn is_target(name: &str) -> bool {
     !is_end(name) && !name.starts_with(START) && recursive_target(name).is_none()

@@ -95,11 +95,19 @@ impl Profile {
     pub(super) fn take(&mut self, start: Time, end: Time, need: u64) {
         let first = self.step_from(start);
         self.split_at(first, start);
-        let last = first + self.times[first..].iter().take_while(|&&time| time < end).count();
+        let last = first + self.times[first..].partition_point(|&time| time < end);
         self.split_at(last, end);
         self.touched += last - first;
-        self.free[first..last].iter_mut().for_each(|free| *free -= need);
-        if let Search::BetweenFull(full) = &mut self.search {
+        // A count of units that has reached 0 sets the top bit here. Unlike a test of each step,
+        // this loop compiles to vector instructions.
+        let mut below_one = 0;
+        for free in &mut self.free[first..last] {
+            *free -= need;
+            below_one |= free.wrapping_sub(1);
+        }
+        if let Search::BetweenFull(full) = &mut self.search
+            && below_one.leading_zeros() == 0
+        {
             for step in (first..last).filter(|&step| self.free[step] == 0) {
                 mark_full(full, self.times[step], self.times[step + 1]);
             }

@@ -19,7 +19,7 @@ use super::payoff::Payoff;
 use super::procfs::Pid;
 use super::recording::{self, JobIndex, Recording};
 use super::watch::{Hello, Watch};
-use crate::history::STATE_FOLDER;
+use crate::history::{STATE_FOLDER, learned};
 use crate::wrap::invocation::Invocation;
 use crate::wrap::memory::{Budget, Kills, Sampler};
 use crate::wrap::process::{self, Exit};
@@ -168,7 +168,8 @@ impl Request<'_> {
         let keeps_budget = self.is_memory_short || knowledge.can_pass_budget(slots);
         let forecast =
             knowledge.forecast(&knowledge.costs_of(|node| knowledge.is_wanted(node)), slots);
-        let is_promising = payoff.is_promising(forecast, knowledge.wanted_jobs().count(), slots);
+        let is_promising = !self.is_new_makefile(knowledge)
+            && payoff.is_promising(forecast, knowledge.wanted_jobs().count(), slots);
         let has_disappointed = is_promising && payoff.has_disappointed(&self.kind_of_build(slots));
         log::debug!("on {slots} slots: {forecast:?}; the budget can be passed: {keeps_budget}");
         let purpose = match self.gate_use {
@@ -179,6 +180,14 @@ impl Request<'_> {
             GateUse::WhereItPays | GateUse::Never => None,
         };
         Choice { slots, purpose, has_disappointed: has_disappointed && purpose.is_none() }
+    }
+
+    /// Whether all that was learned comes from other makefiles, and so forecasts nothing here.
+    fn is_new_makefile(&self, knowledge: &Knowledge) -> bool {
+        let makefile = Options { goals: Vec::new(), ..self.options.clone() };
+        let label = recording::label(self.root, Path::new(""), &makefile);
+        let ends = || knowledge.history.needs().keys().filter(|name| learned::is_end(name));
+        ends().next().is_some() && !ends().any(|end| learned::is_end_of_call_with(end, &label))
     }
 
     fn is_worth_saving(&self, recording: &Recording, knowledge: &Knowledge) -> bool {

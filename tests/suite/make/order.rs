@@ -100,6 +100,15 @@ fn a_build_that_order_cannot_help_is_only_watched() {
 }
 
 #[test]
+fn another_makefile_in_the_folder_is_watched_first() {
+    with_each_make(&UNEVEN.replace("await long; ", ""), |site| {
+        site.assume_build(&COSTS);
+        site.sh("cp Makefile other.mk; buildspan make -j2 -f other.mk");
+        assert_eq!(site.turns.get(), 0);
+    });
+}
+
+#[test]
 fn steering_stops_once_it_has_proved_no_faster() {
     with_each_make(&UNEVEN.replace("await long; ", ""), |site| {
         site.assume_build(&COSTS);
