@@ -97,8 +97,9 @@ impl Hook {
 
     /// The messages that have come, each with its make.
     pub(super) fn receive(&mut self) -> Vec<(Pid, Message)> {
-        // This always ends in "would block", having kept what it read.
-        let _ = self.messages.read_to_end(&mut self.unread);
+        // This always ends in "would block", having kept what it read. `take` spares the two system
+        // calls with which a `File` asks for its size.
+        let _ = (&self.messages).take(u64::MAX).read_to_end(&mut self.unread);
         let Some(end) = memchr::memrchr(b'\n', &self.unread) else { return Vec::new() };
         let text = String::from_utf8_lossy(&self.unread[..end]);
         let messages = text.split('\n').filter_map(parse).collect();

@@ -76,9 +76,10 @@ impl Sampler {
         Some(Self { jobs, stop, thread: thread::Builder::new().spawn(sample).ok()? })
     }
 
-    /// Measures this process and all below it as one job.
+    /// Measures this process, which has just started, and all below it as one job.
     pub(in crate::wrap) fn watch(&self, pid: u32) {
-        lock(&self.jobs).running.entry(pid).or_insert_with(|| Tree::new(pid, Vec::new()));
+        let tree = || Tree { rest: INTERVAL, ..Tree::new(pid, Vec::new()) };
+        lock(&self.jobs).running.entry(pid).or_insert_with(tree);
     }
 
     /// Measures each child of this build tool as a job. The tool and what is below it no longer
@@ -129,7 +130,8 @@ impl Jobs {
         let apart: FxHashSet<u32> = self.running.keys().chain(self.tools.keys()).copied().collect();
         let mut total = Bytes::ZERO;
         let has_ended = |_: &u32, tree: &mut Tree| {
-            tree.sample(&apart).inspect(|&resident| total += resident).is_none()
+            tree.found.elapsed() >= tree.rest
+                && tree.sample(&apart).inspect(|&resident| total += resident).is_none()
         };
         self.seen
             .jobs
@@ -175,6 +177,9 @@ fn is_launched(child: &[String], launcher: &[String]) -> bool {
 struct Tree {
     usage: Usage,
     found: Instant,
+    /// How long after that it is left alone. A job that ends so soon is booked by its time anyway,
+    /// and in a build of small jobs these early samples would be most of the cost.
+    rest: Duration,
     /// What the last sample found it to hold, and how much more that was than before.
     resident: Bytes,
     growth: Bytes,
@@ -185,8 +190,8 @@ struct Tree {
 impl Tree {
     fn new(pid: u32, arguments: Vec<String>) -> Self {
         let usage = Usage { pid, arguments, ending: Ending::NotKilled, ..Usage::default() };
-        let (resident, growth) = (Bytes::ZERO, Bytes::ZERO);
-        Self { usage, found: Instant::now(), resident, growth, processes: FxHashMap::default() }
+        let (rest, resident, growth, processes) = Default::default();
+        Self { usage, found: Instant::now(), rest, resident, growth, processes }
     }
 
     /// What the job holds now, or `None` once it has ended. The processes in `apart` are measured
@@ -290,6 +295,20 @@ mod tests {
         assert!(one.peak > Bytes(20_000_000), "{one:?}");
         assert!(two.peak > one.peak + Bytes(19_000_000), "{two:?}");
         assert_ne!(two.ending, Ending::Killed);
+    }
+
+    #[test]
+    fn a_job_is_not_sampled_while_it_rests() {
+        let (mut jobs, mut child) = (Jobs::default(), shell(HOLDER, 1));
+        let pid = child.id();
+        jobs.running.insert(pid, Tree { rest: Duration::MAX, ..Tree::new(pid, Vec::new()) });
+        jobs.sample();
+        assert_eq!((jobs.running.len(), jobs.seen.peak), (1, Bytes::ZERO));
+        jobs.running.get_mut(&pid).unwrap().rest = Duration::ZERO;
+        jobs.sample();
+        assert!(jobs.seen.peak > Bytes(20_000_000));
+        drop(child.stdin.take());
+        child.wait().unwrap();
     }
 
     #[test]
