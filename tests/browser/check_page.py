@@ -81,8 +81,8 @@ def check_pointer(page, tab):
         tab.mouse(kind, x - moved, y, button="left")
     assert abs(page.spot(job)[0] - (x - 40)) < 2, "dragging pans"
     tab.click_on("#zoom-fit")
-    tab.click_on("#runs [value=manifest]")
-    assert tab.value("view.span") == page.analysis["simulated_orders"]["manifest"]
+    tab.click_on("#runs [value=ninja]")
+    assert tab.value("view.span") == page.analysis["stock_order"]["makespan"]
 
 
 def check_search_and_keyboard(page, tab):
