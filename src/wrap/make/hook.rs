@@ -3,6 +3,7 @@
 //! All its files live in memory and are reached through `/proc`, so no kill leaves them behind, no
 //! recipe can delete them, and a full disk does not matter.
 
+use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, PipeWriter, Read, Write};
@@ -101,7 +102,9 @@ impl Hook {
         // calls with which a `File` asks for its size.
         let _ = (&self.messages).take(u64::MAX).read_to_end(&mut self.unread);
         let Some(end) = memchr::memrchr(b'\n', &self.unread) else { return Vec::new() };
-        let text = String::from_utf8_lossy(&self.unread[..end]);
+        // The strict check is many times faster, and a kernel's makes send tens of megabytes.
+        let whole = &self.unread[..end];
+        let text = str::from_utf8(whole).map_or_else(|_| String::from_utf8_lossy(whole), Cow::from);
         let messages = text.split('\n').filter_map(parse).collect();
         self.unread.drain(..=end);
         messages

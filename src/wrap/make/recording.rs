@@ -290,6 +290,30 @@ pub(super) fn label(root: &Path, folder: &Path, options: &Options) -> String {
 
 /// A file that a make in `folder` names, as seen from `root`.
 fn name(root: &Path, folder: &Path, file: &str) -> String {
+    name_of_clean(root, folder, file).unwrap_or_else(|| name_by_components(root, folder, file))
+}
+
+/// [`name`] for a file without `.`, `..` or a needless slash. It is much faster, and a kernel's
+/// jobs list hundreds of thousands of headers.
+fn name_of_clean(root: &Path, folder: &Path, file: &str) -> Option<String> {
+    let below_slash = file.strip_prefix('/');
+    let mut parts = below_slash.unwrap_or(file).as_bytes().split(|&byte| byte == b'/');
+    if parts.any(|part| matches!(part, b"" | b"." | b"..")) {
+        return None;
+    }
+    if below_slash.is_some() {
+        return match file.strip_prefix(root.to_str()?) {
+            Some(rest) => rest.strip_prefix('/').map(str::to_owned),
+            None => Some(file.to_owned()),
+        };
+    }
+    Some(match folder.to_str()? {
+        "" => file.to_owned(),
+        folder => [folder, file].join("/"),
+    })
+}
+
+fn name_by_components(root: &Path, folder: &Path, file: &str) -> String {
     let path = folder.join(file);
     let mut clean = PathBuf::new();
     for part in path.strip_prefix(root).unwrap_or(&path).components() {
@@ -324,6 +348,22 @@ mod tests {
             ("/src/vendor", "../../z.o", "../../z.o"),
         ] {
             assert_eq!(name(root, &relative(Path::new(folder), root), file), expected);
+        }
+    }
+
+    #[test]
+    fn the_fast_way_to_a_name_agrees_with_the_general_one() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut path = |parts: &[&str]| {
+            let chosen = (0..random.usize(..5)).map(|_| parts[random.usize(..parts.len())]);
+            chosen.collect::<Vec<_>>().join("/")
+        };
+        for _ in 0..20_000 {
+            let [root, folder] = [(); 2].map(|()| Path::new("/").join(path(&["a", "ab"])));
+            let (root, folder) = (root.components().as_path(), relative(&folder, &root));
+            let file = path(&["", ".", "..", "a", "a", "ab", ".a"]);
+            let expected = name_by_components(root, &folder, &file);
+            assert_eq!(name(root, &folder, &file), expected, "{root:?} {folder:?} {file:?}");
         }
     }
 }
