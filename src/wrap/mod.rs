@@ -15,6 +15,7 @@ mod process;
 mod report;
 mod store;
 mod table;
+mod text;
 
 #[cfg(target_os = "linux")]
 pub use make::{run as make, run_if_asked as make_gate};

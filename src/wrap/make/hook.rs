@@ -3,7 +3,6 @@
 //! All its files live in memory and are reached through `/proc`, so no kill leaves them behind, no
 //! recipe can delete them, and a full disk does not matter.
 
-use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, PipeWriter, Read, Write};
@@ -16,6 +15,7 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::io::DupFlags;
 
 use super::procfs::{self, Pid};
+use crate::wrap::text::lossy;
 
 const MAKEFILE: &str = include_str!("hook.mk");
 const MEMORY_NAME: &str = "buildspan-hook";
@@ -102,10 +102,7 @@ impl Hook {
         // calls with which a `File` asks for its size.
         let _ = (&self.messages).take(u64::MAX).read_to_end(&mut self.unread);
         let Some(end) = memchr::memrchr(b'\n', &self.unread) else { return Vec::new() };
-        // The strict check is many times faster, and a kernel's makes send tens of megabytes.
-        let whole = &self.unread[..end];
-        let text = str::from_utf8(whole).map_or_else(|_| String::from_utf8_lossy(whole), Cow::from);
-        let messages = text.split('\n').filter_map(parse).collect();
+        let messages = lossy(&self.unread[..end]).split('\n').filter_map(parse).collect();
         self.unread.drain(..=end);
         messages
     }

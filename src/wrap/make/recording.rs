@@ -10,7 +10,9 @@ use rustc_hash::FxHashMap;
 use super::options::Options;
 use crate::Micros;
 use crate::history::learned;
+use crate::read::ninja::canonical;
 use crate::wrap::memory::Usage;
+use crate::wrap::text::lossy;
 
 /// File times come from a clock that lags by up to a scheduler tick.
 pub(super) const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
@@ -290,40 +292,12 @@ pub(super) fn label(root: &Path, folder: &Path, options: &Options) -> String {
 
 /// A file that a make in `folder` names, as seen from `root`.
 fn name(root: &Path, folder: &Path, file: &str) -> String {
-    name_of_clean(root, folder, file).unwrap_or_else(|| name_by_components(root, folder, file))
-}
-
-/// [`name`] for a file without `.`, `..` or a needless slash. It is much faster, and a kernel's
-/// jobs list hundreds of thousands of headers.
-fn name_of_clean(root: &Path, folder: &Path, file: &str) -> Option<String> {
-    let below_slash = file.strip_prefix('/');
-    let mut parts = below_slash.unwrap_or(file).as_bytes().split(|&byte| byte == b'/');
-    if parts.any(|part| matches!(part, b"" | b"." | b"..")) {
-        return None;
-    }
-    if below_slash.is_some() {
-        return match file.strip_prefix(root.to_str()?) {
-            Some(rest) => rest.strip_prefix('/').map(str::to_owned),
-            None => Some(file.to_owned()),
-        };
-    }
-    Some(match folder.to_str()? {
-        "" => file.to_owned(),
-        folder => [folder, file].join("/"),
-    })
-}
-
-fn name_by_components(root: &Path, folder: &Path, file: &str) -> String {
     let path = folder.join(file);
-    let mut clean = PathBuf::new();
-    for part in path.strip_prefix(root).unwrap_or(&path).components() {
-        match part {
-            Component::CurDir => {}
-            Component::ParentDir if clean.file_name().is_some() => drop(clean.pop()),
-            _ => clean.push(part),
-        }
+    let path = path.strip_prefix(root).unwrap_or(&path);
+    match lossy(path.as_os_str().as_encoded_bytes()).as_ref() {
+        "" => ".".to_owned(),
+        written => canonical(written).into_owned(),
     }
-    if clean == Path::new("") { ".".to_owned() } else { clean.to_string_lossy().into_owned() }
 }
 
 /// The way from `root` to `folder`; both are absolute.
@@ -351,8 +325,22 @@ mod tests {
         }
     }
 
+    /// Names are kept in histories, so they must not change with ninja's spelling of paths.
+    fn name_by_components(root: &Path, folder: &Path, file: &str) -> String {
+        let path = folder.join(file);
+        let mut clean = PathBuf::new();
+        for part in path.strip_prefix(root).unwrap_or(&path).components() {
+            match part {
+                Component::CurDir => {}
+                Component::ParentDir if clean.file_name().is_some() => drop(clean.pop()),
+                _ => clean.push(part),
+            }
+        }
+        if clean == Path::new("") { ".".to_owned() } else { clean.to_string_lossy().into_owned() }
+    }
+
     #[test]
-    fn the_fast_way_to_a_name_agrees_with_the_general_one() {
+    fn a_name_agrees_with_one_made_from_path_components() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut path = |parts: &[&str]| {
             let chosen = (0..random.usize(..5)).map(|_| parts[random.usize(..parts.len())]);

@@ -9,6 +9,7 @@ use rustix::fs::{AtFlags, statat};
 
 use crate::read::Error;
 use crate::read::ninja::{Log, Manifest, PathId, regular_file};
+use crate::wrap::text::lossy;
 
 /// A file's time in nanoseconds, or `None` if it is missing.
 pub(super) type Mtime = Option<i64>;
@@ -25,12 +26,7 @@ impl<'a> Folder<'a> {
 
     /// A log that cannot be read is empty, which makes everything due.
     pub(super) fn log(&self, name: &Path) -> Log {
-        let bytes = self.bytes(name);
-        let parsed = match str::from_utf8(&bytes) {
-            Ok(text) => Log::parse(text),
-            Err(_) => Log::parse(&String::from_utf8_lossy(&bytes)),
-        };
-        parsed.unwrap_or_default()
+        Log::parse(&lossy(&self.bytes(name))).unwrap_or_default()
     }
 
     /// Nothing, if the file cannot be read.
