@@ -12,7 +12,6 @@ use crate::Micros;
 use crate::history::learned;
 use crate::read::ninja::canonical;
 use crate::wrap::memory::Usage;
-use crate::wrap::text::lossy;
 
 /// File times come from a clock that lags by up to a scheduler tick.
 pub(super) const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
@@ -292,12 +291,33 @@ pub(super) fn label(root: &Path, folder: &Path, options: &Options) -> String {
 
 /// A file that a make in `folder` names, as seen from `root`.
 fn name(root: &Path, folder: &Path, file: &str) -> String {
-    let path = folder.join(file);
-    let path = path.strip_prefix(root).unwrap_or(&path);
-    match lossy(path.as_os_str().as_encoded_bytes()).as_ref() {
-        "" => ".".to_owned(),
-        written => canonical(written).into_owned(),
+    name_of_clean(root, folder, file).unwrap_or_else(|| {
+        let path = folder.join(file);
+        match path.strip_prefix(root).unwrap_or(&path).to_string_lossy().as_ref() {
+            "" => ".".to_owned(),
+            written => canonical(written).into_owned(),
+        }
+    })
+}
+
+/// [`name`] for a file without `.`, `..` or a needless slash. A kernel's jobs list so many headers
+/// that the general way makes its no-op build measurably slower.
+fn name_of_clean(root: &Path, folder: &Path, file: &str) -> Option<String> {
+    let below_slash = file.strip_prefix('/');
+    let mut parts = below_slash.unwrap_or(file).as_bytes().split(|&byte| byte == b'/');
+    if parts.any(|part| matches!(part, b"" | b"." | b"..")) {
+        return None;
     }
+    if below_slash.is_some() {
+        return match file.strip_prefix(root.to_str()?) {
+            Some(rest) => rest.strip_prefix('/').map(str::to_owned),
+            None => Some(file.to_owned()),
+        };
+    }
+    Some(match folder.to_str()? {
+        "" => file.to_owned(),
+        folder => [folder, file].join("/"),
+    })
 }
 
 /// The way from `root` to `folder`; both are absolute.
