@@ -36,7 +36,7 @@ impl History {
     }
 }
 
-fn read(path: &Path) -> Result<String, Error> {
+pub(super) fn read(path: &Path) -> Result<String, Error> {
     if !is_present(path)? {
         return Ok(String::new());
     }
@@ -76,23 +76,27 @@ fn update(path: &Path, change: impl FnOnce(&mut History)) -> Result<(), Error> {
     if after == before && locked.set_modified(SystemTime::now()).is_ok() {
         return Ok(());
     }
+    replace(&path, &locked, &after)
+}
 
+/// Replaces a file, whose lock the caller holds, whole or not at all.
+pub(super) fn replace(path: &Path, locked: &File, text: &str) -> Result<(), Error> {
     // Only the lock's holder writes here, and the next one reuses whatever a kill leaves.
     let name = path.file_name().unwrap_or_default().display();
     let scratch = path.with_file_name(format!(".{name}.new"));
     let _ = fs::remove_file(&scratch);
     let saved = File::create_new(&scratch).and_then(|mut file| {
-        file.write_all(after.as_bytes())?;
+        file.write_all(text.as_bytes())?;
         file.set_permissions(locked.metadata()?.permissions())?;
         file.sync_data()?;
-        fs::rename(&scratch, &path)
+        fs::rename(&scratch, path)
     });
     Ok(saved.inspect_err(|_| drop(fs::remove_file(&scratch)))?)
 }
 
 /// Locks the file itself, so that no lock file appears beside a committed history. A lock on
 /// Windows would keep even its holder from reading by name, so none is taken there.
-fn lock(path: &Path) -> io::Result<File> {
+pub(super) fn lock(path: &Path) -> io::Result<File> {
     let deadline = Instant::now() + LOCK_PATIENCE;
     while Instant::now() < deadline {
         let file = File::options().read(true).append(true).create(true).open(path)?;

@@ -28,6 +28,7 @@
 
 mod error;
 mod file;
+pub(crate) mod journal;
 pub(crate) mod learned;
 mod peaks;
 mod samples;
