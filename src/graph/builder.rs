@@ -87,6 +87,10 @@ impl GraphBuilder {
     }
 
     /// Adds a job. With `None` for a cost it gets the median of its kind, else of all, else 1 ms.
+    ///
+    /// # Errors
+    ///
+    /// If the name is empty, or another job or barrier has it.
     pub fn job(
         &mut self,
         name: &str,
@@ -99,6 +103,10 @@ impl GraphBuilder {
     }
 
     /// Adds a barrier: a node that orders jobs, but is not one.
+    ///
+    /// # Errors
+    ///
+    /// If the name is empty, or another job or barrier has it.
     pub fn barrier(&mut self, name: &str) -> Result<JobId, GraphError> {
         self.add(name, Micros::ZERO, Role::Barrier)
     }
@@ -124,6 +132,10 @@ impl GraphBuilder {
     }
 
     /// Adds a pool of `depth` places.
+    ///
+    /// # Errors
+    ///
+    /// If another pool has the name.
     pub fn pool(&mut self, name: &str, depth: NonZeroUsize) -> Result<PoolId, GraphError> {
         let (index, is_new) = self.nodes.pool_names.intern(name);
         if !is_new {
@@ -168,7 +180,9 @@ impl GraphBuilder {
         }
     }
 
-    /// Gives a job one place in this pool, and none in any other.
+    /// Gives a job one place in this pool, and none in any other, as ninja's `pool` does.
+    ///
+    /// For several pools or several places, use [`set_places`](Self::set_places).
     pub fn set_pool(&mut self, job: JobId, pool: PoolId) {
         if let Some(uses) = self.uses_mut(job) {
             uses.clear();
@@ -193,6 +207,15 @@ impl GraphBuilder {
     pub fn set_kind(&mut self, job: JobId, kind: &str) {
         if self.owns(job) {
             self.nodes.traits[job.index()].kind = Some(self.nodes.kinds.intern(kind).0);
+        }
+    }
+
+    /// Gives a job the shell command that does its work. A barrier takes none.
+    pub fn set_command(&mut self, job: JobId, command: impl Into<String>) {
+        if self.job_traits(job).is_some() {
+            let commands = &mut self.nodes.commands;
+            commands.resize(commands.len().max(job.index() + 1), None);
+            commands[job.index()] = Some(command.into());
         }
     }
 
@@ -230,7 +253,12 @@ impl GraphBuilder {
         self.nodes.find_pool(name)
     }
 
-    /// Estimates missing figures, and checks for cycles, overflow and jobs that outgrow a pool.
+    /// Estimates missing figures, and checks the graph.
+    ///
+    /// # Errors
+    ///
+    /// If the dependencies form a cycle, the costs overflow, a job needs more places than its pool
+    /// has, or an id came from another graph.
     pub fn build(self) -> Result<Graph, GraphError> {
         let Self { mut nodes, edges, foreign } = self;
         if let Some(error) = foreign {
@@ -339,7 +367,10 @@ mod tests {
         builder.depend(all, a);
         builder.depend(all, a);
         builder.set_cost(all, Micros(9));
+        builder.set_command(all, "false");
+        builder.set_command(a, "touch a");
         let graph = builder.build().unwrap();
+        assert_eq!((graph.command(a), graph.command(all)), (Some("touch a"), None));
         assert_eq!((graph.dependencies(all), graph.dependents(a)), (&[a][..], &[all][..]));
         assert_eq!((graph.job_count(), graph.node_count(), graph.total_work()), (1, 2, Micros(3)));
     }

@@ -108,6 +108,8 @@ struct Nodes {
     pools: Vec<Pool>,
     pool_names: Names,
     uses: Vec<Vec<PoolUse>>,
+    /// Ends at the last job that has a command, so a graph without any pays nothing.
+    commands: Vec<Option<String>>,
     memory_budget: Option<Bytes>,
 }
 
@@ -142,7 +144,7 @@ pub struct Graph {
     job_count: usize,
     total_work: Micros,
     has_memory: bool,
-    /// A hash of all but the kinds and the budget.
+    /// A hash of all but the kinds, the commands and the budget.
     fingerprint: u64,
 }
 
@@ -196,6 +198,11 @@ impl Graph {
     /// The kind it was given, if any.
     pub(crate) fn stated_kind(&self, job: JobId) -> Option<&str> {
         self.nodes.traits[job.index()].kind.map(|_| self.kind(job))
+    }
+
+    /// The shell command that does its work, if it was given one.
+    pub fn command(&self, job: JobId) -> Option<&str> {
+        self.nodes.commands.get(job.index())?.as_deref()
     }
 
     /// Whether it came with no cost, and was given the median of its kind.
