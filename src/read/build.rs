@@ -2,7 +2,9 @@
 
 use std::num::NonZeroUsize;
 
-use super::{Doubt, Format, Tool};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Cause, Doubt, Format, Selection, Tool};
 use crate::graph::Names;
 use crate::{Graph, JobId, Micros};
 
@@ -24,6 +26,10 @@ pub struct Build {
     pub doubts: Vec<Doubt>,
     /// Dependencies that a build found out, and that its manifest does not declare.
     pub undeclared: Vec<Undeclared>,
+    /// Which of the input's jobs were kept.
+    pub selection: Selection,
+    /// Under [`Selection::Last`], why the jobs ran, the most work first. Else empty.
+    pub causes: Vec<Cause>,
     /// What may make the graph differ from the real build, a line each.
     pub warnings: Vec<String>,
     /// What was decided on the way, such as how many costs matched, a line each.
@@ -31,6 +37,8 @@ pub struct Build {
     pub(super) target_names: Names,
     /// For each node, its place in `target_names`.
     pub(super) targets: Vec<Option<u32>>,
+    pub(super) cpu_times: FxHashMap<JobId, Micros>,
+    pub(super) cache_hits: FxHashSet<JobId>,
 }
 
 impl Build {
@@ -38,6 +46,16 @@ impl Build {
     pub fn target_of(&self, job: JobId) -> Option<&str> {
         let target = (*self.targets.get(job.index())?)?;
         Some(self.target_names.get(target as usize))
+    }
+
+    /// The processor time of all of a job's processes, if it was measured.
+    pub fn cpu_time(&self, job: JobId) -> Option<Micros> {
+        self.cpu_times.get(&job).copied()
+    }
+
+    /// Whether a cache is known to have answered the job's latest run.
+    pub fn is_cache_hit(&self, job: JobId) -> bool {
+        self.cache_hits.contains(&job)
     }
 }
 

@@ -20,15 +20,18 @@ pub enum Doubt {
     EstimatedCosts,
     /// Costs were measured on cache hits, which did not do the work.
     CachedCosts,
+    /// The measured build failed, so some jobs did not run or did not run to their end.
+    FailedRun,
 }
 
 impl Doubt {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::NoEdges,
         Self::PartialEdges,
         Self::InferredEdges,
         Self::EstimatedCosts,
         Self::CachedCosts,
+        Self::FailedRun,
     ];
 
     pub(super) fn from_key(key: &str) -> Result<Self, Error> {
@@ -46,6 +49,7 @@ impl Doubt {
             Self::InferredEdges => "inferred_edges",
             Self::EstimatedCosts => "estimated_costs",
             Self::CachedCosts => "cached_costs",
+            Self::FailedRun => "failed_run",
         }
     }
 }
@@ -69,6 +73,7 @@ impl fmt::Display for Doubt {
             Self::CachedCosts => {
                 "some costs were measured on cache hits, so a build without the cache takes longer"
             }
+            Self::FailedRun => "the measured build failed, so jobs may be missing or cut short",
         })
     }
 }

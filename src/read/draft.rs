@@ -37,6 +37,7 @@ impl Origin {
 pub(super) struct Entry {
     pub(super) cost: Option<Micros>,
     pub(super) is_barrier: bool,
+    pub(super) is_cache_hit: bool,
     pub(super) kind: Option<u32>,
     pub(super) target: Option<u32>,
     pub(super) origin: Origin,
@@ -60,6 +61,8 @@ pub(crate) struct Draft {
     /// `(job, pool, places)`.
     pub(super) places: Vec<(Node, u32, NonZeroUsize)>,
     pub(super) memory: Vec<(Node, Bytes)>,
+    pub(super) commands: Vec<(Node, String)>,
+    pub(super) cpu_times: Vec<(Node, Micros)>,
     pub(super) job_workers: Vec<(Node, NonZeroUsize)>,
     pub(super) memory_budget: Option<Bytes>,
     /// The first memory figure in DOT or a sheet that could not be read. Other programs put what
@@ -227,6 +230,21 @@ impl Draft {
 
     pub(crate) fn set_workers(&mut self, job: Node, workers: NonZeroUsize) {
         self.job_workers.push((job, workers));
+    }
+
+    /// States the shell command that runs a job.
+    pub(crate) fn set_command(&mut self, job: Node, command: impl Into<String>) {
+        self.commands.push((job, command.into()));
+    }
+
+    /// States the processor time of all of a job's processes. The last figure for a job counts.
+    pub(crate) fn set_cpu_time(&mut self, job: Node, time: Micros) {
+        self.cpu_times.push((job, time));
+    }
+
+    /// States whether a cache answered the job's latest run.
+    pub(crate) fn set_cache_hit(&mut self, job: Node, is_hit: bool) {
+        self.entries[job.index()].is_cache_hit = is_hit;
     }
 
     /// The draft as a file of costs for another graph. A barrier is a job that costs nothing.

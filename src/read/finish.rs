@@ -3,7 +3,8 @@
 use super::lookup::Lookup;
 use super::suggest::did_you_mean;
 use super::{
-    Build, Doubt, Draft, Error, Format, Measured, Node, Origin, Reader, Undeclared, costs,
+    Build, Doubt, Draft, Error, Format, Measured, Node, Origin, Reader, Selection, Undeclared,
+    costs,
 };
 use crate::graph::Adjacency;
 use crate::{Graph, GraphBuilder, GraphError, JobId, Micros, PoolId};
@@ -57,6 +58,9 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         })
     });
     let kept = draft.entries.iter().zip(&ids).filter(|(_, id)| id.is_some());
+    let cache_hits = kept.clone().filter(|(entry, _)| entry.is_cache_hit).filter_map(|(_, &id)| id);
+    let cpu_times =
+        draft.cpu_times.iter().filter_map(|&(job, time)| Some((ids[job.index()]?, time)));
     draft.doubts.sort_unstable_by_key(|&doubt| doubt as u8);
     draft.doubts.dedup();
     Ok(Build {
@@ -67,6 +71,10 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         measured,
         doubts: draft.doubts,
         undeclared: undeclared.collect(),
+        selection: Selection::Whole,
+        causes: Vec::new(),
+        cpu_times: cpu_times.collect(),
+        cache_hits: cache_hits.collect(),
         warnings: draft.warnings,
         notes: draft.notes,
         target_names: draft.target_names,
@@ -176,6 +184,11 @@ fn build(draft: &mut Draft, wanted: &[bool]) -> Result<(Graph, Vec<Option<JobId>
     }
     for &(job, workers) in &draft.job_workers {
         ids[job.index()].inspect(|&job| builder.set_workers(job, workers));
+    }
+    for (job, command) in std::mem::take(&mut draft.commands) {
+        if let Some(job) = ids[job.index()] {
+            builder.set_command(job, command);
+        }
     }
     if let Some(budget) = draft.memory_budget {
         builder.set_memory_budget(budget);

@@ -30,6 +30,7 @@ mod make;
 mod manifest;
 pub(crate) mod ninja;
 pub(crate) mod plan;
+mod rebuild;
 mod source;
 mod suggest;
 mod tool;
@@ -47,6 +48,7 @@ pub use error::{Error, Snippet};
 pub use format::Format;
 pub(crate) use manifest::VERSION as MANIFEST_VERSION;
 pub use plan::SavedPlan;
+pub use rebuild::{Cause, Reason, Selection};
 pub(crate) use source::Source;
 pub use tool::Tool;
 
