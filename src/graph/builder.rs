@@ -210,12 +210,13 @@ impl GraphBuilder {
         }
     }
 
-    /// Gives a job the shell command that does its work. A barrier takes none.
+    /// Gives a job the shell command that does its work. A barrier takes none, and an empty one
+    /// counts as none.
     pub fn set_command(&mut self, job: JobId, command: impl Into<String>) {
         if self.job_traits(job).is_some() {
             let commands = &mut self.nodes.commands;
-            commands.resize(commands.len().max(job.index() + 1), None);
-            commands[job.index()] = Some(command.into());
+            commands.resize(commands.len().max(job.index() + 1), String::new());
+            commands[job.index()] = command.into();
         }
     }
 

@@ -109,7 +109,7 @@ struct Nodes {
     pool_names: Names,
     uses: Vec<Vec<PoolUse>>,
     /// Ends at the last job that has a command, so a graph without any pays nothing.
-    commands: Vec<Option<String>>,
+    commands: Vec<String>,
     memory_budget: Option<Bytes>,
 }
 
@@ -202,7 +202,7 @@ impl Graph {
 
     /// The shell command that does its work, if it was given one.
     pub fn command(&self, job: JobId) -> Option<&str> {
-        self.nodes.commands.get(job.index())?.as_deref()
+        self.nodes.commands.get(job.index()).map(String::as_str).filter(|text| !text.is_empty())
     }
 
     /// Whether it came with no cost, and was given the median of its kind.

@@ -46,7 +46,6 @@ pub(crate) use draft::{Draft, Node, Origin};
 pub(crate) use error::json_cause;
 pub use error::{Error, Snippet};
 pub use format::Format;
-pub(crate) use manifest::VERSION as MANIFEST_VERSION;
 pub use plan::SavedPlan;
 pub use rebuild::{Cause, Reason, Selection};
 pub(crate) use source::Source;

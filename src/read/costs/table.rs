@@ -9,6 +9,9 @@ use crate::Micros;
 use crate::read::manifest::{self, Cost};
 use crate::read::{Costs, Draft, Error, Source, cost, figure};
 
+/// The newest version of a table of costs.
+const VERSION: i64 = 2;
+
 pub(super) fn read(source: &Source, text: &str) -> Result<Costs, Error> {
     if text.lines().any(|line| line.starts_with("[[job]]")) {
         return from_manifest(source);
@@ -28,7 +31,7 @@ pub(super) fn read(source: &Source, text: &str) -> Result<Costs, Error> {
     if has_heading && let Some(version) = table.remove("version") {
         let span = version.span();
         let version = i64::deserialize(ValueDeserializer::from(version)).map_err(explain)?;
-        manifest::check_version(version).map_err(|error| error.at(text, span))?;
+        manifest::check_version(version, VERSION).map_err(|error| error.at(text, span))?;
     }
     let mut unit = Micros::MILLISECOND;
     if let Some(value) = table.get("unit")

@@ -33,7 +33,7 @@ fn set_for_build(
             }
         }
         // Another program may mean anything by the rest.
-        _ if drawing.name != "buildspan" => {}
+        _ if !drawing.is_ours() => {}
         "tool" => draft.tool = Some(Tool::from_key(value)?),
         "doubts" => {
             for key in value.split(',').map(str::trim).filter(|key| !key.is_empty()) {
@@ -45,8 +45,8 @@ fn set_for_build(
     Ok(())
 }
 
-pub(super) fn cost(drawing: &Drawing<'_>, node: usize) -> Result<Option<Micros>, Error> {
-    let Some((token, text)) = drawing.get(node, Key::Cost) else { return Ok(None) };
+pub(super) fn time(drawing: &Drawing<'_>, node: usize, key: Key) -> Result<Option<Micros>, Error> {
+    let Some((token, text)) = drawing.get(node, key) else { return Ok(None) };
     cost::parse(&text, Micros::MILLISECOND).map(Some).map_err(|e| drawing.fault(token, e))
 }
 
@@ -58,6 +58,18 @@ pub(super) fn describe_job(
     draft: &mut Draft,
 ) -> Result<(), Error> {
     let at = |token: Token| move |error| drawing.fault(token, error);
+    if let Some(command) = drawing.text(node, Key::Command) {
+        draft.set_command(job, decode_entities(&command));
+    }
+    // To another program, `cpu` may be a count of cores or an architecture.
+    if drawing.is_ours() {
+        if let Some(cpu) = time(drawing, node, Key::Cpu)? {
+            draft.set_cpu_time(job, cpu);
+        }
+        if drawing.is_true(node, Key::Cached) {
+            draft.set_cache_hit(job, true);
+        }
+    }
     if let Some(kind) = drawing.text(node, Key::Kind) {
         draft.set_kind(job, &decode_entities(&kind));
     }

@@ -10,6 +10,9 @@ use crate::read::Error;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Key {
     Cost,
+    Command,
+    Cpu,
+    Cached,
     Label,
     Shape,
     Pool,
@@ -92,6 +95,9 @@ impl<'a> Drawing<'a> {
         let cost = COST_NAMES.iter().position(|cost| cost.eq_ignore_ascii_case(&name));
         let key = match &*name {
             _ if cost.is_some() => Key::Cost,
+            "command" => Key::Command,
+            "cpu" => Key::Cpu,
+            "cached" => Key::Cached,
             "label" => Key::Label,
             "shape" => Key::Shape,
             "pool" => Key::Pool,
@@ -122,6 +128,15 @@ impl<'a> Drawing<'a> {
 
     pub(super) fn text(&self, node: usize, key: Key) -> Option<Cow<'a, str>> {
         self.get(node, key).map(|(_, text)| text)
+    }
+
+    pub(super) fn is_true(&self, node: usize, key: Key) -> bool {
+        self.text(node, key).is_some_and(|text| text.eq_ignore_ascii_case("true"))
+    }
+
+    /// Whether it has the name that our own writers give a graph.
+    pub(super) fn is_ours(&self) -> bool {
+        self.name == "buildspan"
     }
 
     /// The bytes that reading every node's attributes goes through. Defaults count once a node.

@@ -84,7 +84,7 @@ fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
     }
     if tool == Some(Tool::Gradle) {
         producer::drop_self_arrows(draft);
-    } else if tool.is_none() && drawing.name != "buildspan" {
+    } else if tool.is_none() && !drawing.is_ours() {
         draft.direction_hint = producer::direction_hint(draft);
     }
     Ok(())
@@ -131,10 +131,10 @@ fn add_job(
     draft: &mut Draft,
 ) -> Result<Node, Error> {
     let origin = Origin::line(drawing.lines[node] as usize);
-    if drawing.text(node, Key::Phony).is_some_and(|it| it.eq_ignore_ascii_case("true")) {
+    if drawing.is_true(node, Key::Phony) {
         return draft.barrier(name, origin);
     }
-    let job = draft.job(name, attributes::cost(drawing, node)?, origin)?;
+    let job = draft.job(name, attributes::time(drawing, node, Key::Cost)?, origin)?;
     attributes::describe_job(drawing, node, job, draft)?;
     Ok(job)
 }

@@ -49,7 +49,9 @@ pub(super) fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), E
         let job = if rule.trim() == "phony" {
             draft.barrier(&name, origin)?
         } else {
-            let cost = parts.clone().find_map(|part| attributes::cost(drawing, part).transpose());
+            let cost = parts
+                .clone()
+                .find_map(|part| attributes::time(drawing, part, Key::Cost).transpose());
             let job = draft.job(&name, cost.transpose()?, origin)?;
             draft.set_kind(job, rule.trim());
             job

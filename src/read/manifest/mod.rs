@@ -22,7 +22,7 @@ use crate::Micros;
 use crate::graph::Names;
 
 /// The newest version of the format.
-pub(crate) const VERSION: i64 = 2;
+const VERSION: i64 = 3;
 
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
@@ -51,6 +51,9 @@ struct Deferred<T> {
     span: Range<u32>,
 }
 
+/// Gives a job its cost, or its processor time.
+type SetTime = fn(&mut Draft, Node, Micros);
+
 struct Manifest<'a> {
     text: &'a str,
     lines: Lines<'a>,
@@ -58,7 +61,8 @@ struct Manifest<'a> {
     shift: usize,
     draft: Draft,
     unit: Option<Micros>,
-    bare_costs: Vec<Deferred<f64>>,
+    /// Times without a unit, which wait for `unit`.
+    bare_times: Vec<Deferred<(f64, SetTime)>>,
     /// The names that `dependencies` and `pools` refer to.
     mentioned: Names,
     dependencies: Vec<Deferred<u32>>,
@@ -74,7 +78,7 @@ impl<'a> Manifest<'a> {
             shift: 0,
             draft,
             unit: None,
-            bare_costs: Vec::new(),
+            bare_times: Vec::new(),
             mentioned: Names::default(),
             dependencies: Vec::new(),
             pools: Vec::new(),
@@ -151,7 +155,7 @@ impl<'a> Manifest<'a> {
     }
 
     fn check_version(&self, version: &Spanned<i64>) -> Result<(), Error> {
-        check_version(*version.get_ref()).map_err(|error| self.fault(version, error))
+        check_version(*version.get_ref(), VERSION).map_err(|error| self.fault(version, error))
     }
 
     fn positive(&self, number: &Spanned<i64>, what: &str) -> Result<NonZeroUsize, Error> {
@@ -163,13 +167,23 @@ impl<'a> Manifest<'a> {
         let node = self.declare(&job.name, job.phony)?;
         let holds_places = job.pool.is_some() || !job.uses.is_empty();
         let has_figures = job.cost.is_some() || job.memory.is_some() || job.workers.is_some();
-        if job.phony && (has_figures || holds_places) {
-            let error =
-                Error::new("a phony only orders jobs, so it has no cost, memory, workers or pool");
-            return Err(self.fault(&job.name, error));
+        let runs = job.command.is_some() || job.cpu.is_some() || job.cached;
+        if job.phony && (has_figures || holds_places || runs) {
+            let cause =
+                "a phony only orders jobs, so it has no command, cost, memory, workers or pool";
+            return Err(self.fault(&job.name, Error::new(cause)));
+        }
+        if let Some(command) = &job.command {
+            self.draft.set_command(node, command.get_ref().as_ref());
         }
         if let Some(cost) = &job.cost {
-            self.set_cost(node, cost)?;
+            self.set_time(node, cost, Draft::set_cost)?;
+        }
+        if let Some(cpu) = &job.cpu {
+            self.set_time(node, cpu, Draft::set_cpu_time)?;
+        }
+        if job.cached {
+            self.draft.set_cache_hit(node, true);
         }
         if let Some(kind) = &job.kind {
             self.draft.set_kind(node, kind.get_ref());
@@ -228,30 +242,30 @@ impl<'a> Manifest<'a> {
         }
     }
 
-    fn set_cost(&mut self, job: Node, cost: &Spanned<Cost<'_>>) -> Result<(), Error> {
+    fn set_time(&mut self, job: Node, cost: &Spanned<Cost<'_>>, set: SetTime) -> Result<(), Error> {
         let count = match cost.get_ref() {
             Cost::Number(count) => *count,
             Cost::Text(text) => {
                 let parse = |unit| cost::parse(text, unit).map_err(|error| self.fault(cost, error));
                 match text.trim().replacen(',', ".", 1).parse() {
                     Ok(count) => parse(Micros(1)).map(|_| count)?,
-                    Err(_) => return parse(Micros(1)).map(|cost| self.draft.set_cost(job, cost)),
+                    Err(_) => return parse(Micros(1)).map(|cost| set(&mut self.draft, job, cost)),
                 }
             }
         };
-        self.bare_costs.push(self.defer(job, count, cost));
+        self.bare_times.push(self.defer(job, (count, set), cost));
         Ok(())
     }
 
     fn resolve(self) -> Result<Draft, Error> {
         let Self { text, mut draft, mentioned, .. } = self;
         let widen = |span: Range<u32>| span.start as usize..span.end as usize;
-        for Deferred { job, value, span } in self.bare_costs {
-            let cost = Micros::from_count(value, self.unit.unwrap_or(Micros::MILLISECOND));
+        for Deferred { job, value: (count, set), span } in self.bare_times {
+            let cost = Micros::from_count(count, self.unit.unwrap_or(Micros::MILLISECOND));
             let span = widen(span);
             let cost =
                 cost.map_err(|cause| cost::bad(&text[span.clone()], cause).at(text, span))?;
-            draft.set_cost(job, cost);
+            set(&mut draft, job, cost);
         }
         for Deferred { job, value: (name, places), span } in self.pools {
             let name = mentioned.get(name as usize);
@@ -278,10 +292,10 @@ impl<'a> Manifest<'a> {
     }
 }
 
-pub(super) fn check_version(version: i64) -> Result<(), Error> {
-    if (1..=VERSION).contains(&version) {
+pub(super) fn check_version(version: i64, newest: i64) -> Result<(), Error> {
+    if (1..=newest).contains(&version) {
         return Ok(());
     }
-    let help = format!("this release reads up to version {VERSION}; a later one may read it");
+    let help = format!("this release reads up to version {newest}; a later one may read it");
     Err(Error::new(format!("unknown format version {version}")).with_help(help))
 }

@@ -2,7 +2,7 @@
 //!
 //! The toml crate lexes each table again after it has been cut out, and builds a tree of it. With
 //! the crate alone, planning 100,000 jobs takes twice as long, which misses the scale figures in
-//! docs/benchmarks.md. docs/formats.md has the measurement.
+//! docs/benchmarks.md.
 //!
 //! It reports no errors. Whatever it does not know, it leaves to the toml crate.
 
@@ -19,14 +19,29 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
     cursor.line_end()?;
     let (mut name, mut cost, mut deps, mut pool, mut kind) = (None, None, None, None, None);
     let (mut memory, mut target, mut phony) = (None, None, None);
+    let (mut command, mut cpu, mut cached) = (None, None, None);
     loop {
         cursor.blank_lines();
         // A table in single brackets may be this job's own, as `[job.uses]` is.
         if cursor.peek().is_none() || text[cursor.at..].starts_with("[[") {
-            let (deps, phony) = (deps.unwrap_or_default(), phony.is_some());
+            let (deps, phony, cached) =
+                (deps.unwrap_or_default(), phony.is_some(), cached.is_some());
             let (workers, uses) = (None, Counts::new());
-            let job =
-                Job { name: name?, cost, memory, workers, deps, pool, uses, kind, target, phony };
+            let job = Job {
+                name: name?,
+                command,
+                cost,
+                cpu,
+                cached,
+                memory,
+                workers,
+                deps,
+                pool,
+                uses,
+                kind,
+                target,
+                phony,
+            };
             return Some((job, cursor.at));
         }
         let key = cursor.run(|byte| byte.is_ascii_lowercase());
@@ -36,6 +51,9 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
         match key {
             "name" if name.is_none() => name = Some(cursor.string()?),
             "cost" if cost.is_none() => cost = Some(cursor.cost()?),
+            "command" if command.is_none() => command = Some(cursor.string()?),
+            "cpu" if cpu.is_none() => cpu = Some(cursor.cost()?),
+            "cached" if cached.is_none() => cached = Some(cursor.eat("true")?),
             "memory" if memory.is_none() => memory = Some(cursor.size()?),
             "target" if target.is_none() => target = Some(cursor.string()?),
             "deps" if deps.is_none() => deps = Some(cursor.strings()?),
@@ -137,7 +155,8 @@ mod tests {
     #[test]
     fn whatever_it_accepts_the_toml_crate_reads_the_same() {
         let table = "[[job]] # a\r\nname = \"é x\"\ncost=10.25\n\n  deps = [ \"a\", # b\n\"\",]\n\
-                     pool = \"p\"\nkind = \"k\"\nmemory = \"1G\"\ntarget = \"t\"\nphony = true";
+                     pool = \"p\"\nkind = \"k\"\nmemory = \"1G\"\ntarget = \"t\"\nphony = true\n\
+                     command = \"c\"\ncpu = 7\ncached = true";
         let pieces: Vec<char> = "\"'\\[]#=,. \t\r\n\u{7f}\u{1}019e_-é".chars().collect();
         let mut random = fastrand::Rng::with_seed(1);
         let mut accepted = 0;

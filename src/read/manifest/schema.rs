@@ -11,8 +11,10 @@ pub(super) type Text<'a> = Spanned<Cow<'a, str>>;
 
 pub(super) const TOP_KEYS: [&str; 8] =
     ["version", "unit", "workers", "memory", "tool", "doubts", "pools", "job"];
-pub(super) const JOB_KEYS: [&str; 10] =
-    ["name", "cost", "memory", "workers", "deps", "pool", "uses", "kind", "target", "phony"];
+pub(super) const JOB_KEYS: [&str; 13] = [
+    "name", "command", "cost", "cpu", "cached", "memory", "workers", "deps", "pool", "uses",
+    "kind", "target", "phony",
+];
 
 /// A number for each of some pools.
 pub(super) type Counts = BTreeMap<Spanned<String>, Spanned<i64>>;
@@ -41,7 +43,11 @@ pub(super) struct Versioned {
 #[serde(deny_unknown_fields, expecting = "a job: a table with a name")]
 pub(super) struct Job<'a> {
     pub(super) name: Text<'a>,
+    pub(super) command: Option<Text<'a>>,
     pub(super) cost: Option<Spanned<Cost<'a>>>,
+    pub(super) cpu: Option<Spanned<Cost<'a>>>,
+    #[serde(default)]
+    pub(super) cached: bool,
     pub(super) memory: Option<Spanned<Size<'a>>>,
     pub(super) workers: Option<Spanned<i64>>,
     #[serde(default)]

@@ -60,6 +60,15 @@ fn attributes(snapshot: Snapshot<'_>, node: JobId) -> Vec<String> {
     } else if !graph.is_estimated(node) {
         attributes.push(format!("cost={}", graph.cost(node).as_millis_f64()));
     }
+    if let Some(cpu) = snapshot.cpu_time(node) {
+        attributes.push(format!("cpu={}", cpu.as_millis_f64()));
+    }
+    if snapshot.is_cache_hit(node) {
+        attributes.push("cached=true".to_owned());
+    }
+    if let Some(command) = graph.command(node) {
+        attributes.push(format!("command={}", DotString(command)));
+    }
     if let Some(memory) = graph.stated_memory(node) {
         attributes.push(format!("memory=\"{}\"", memory.to_exact_string()));
     }

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use crate::read::{Build, Doubt, Tool};
-use crate::{Graph, JobId, Pool};
+use crate::{Graph, JobId, Micros, Pool};
 
 #[derive(Clone, Copy)]
 pub(super) struct Snapshot<'a> {
@@ -33,6 +33,14 @@ impl<'a> Snapshot<'a> {
 
     pub(super) fn target_of(self, job: JobId) -> Option<&'a str> {
         self.build?.target_of(job).filter(|_| !self.graph.is_barrier(job))
+    }
+
+    pub(super) fn cpu_time(self, job: JobId) -> Option<Micros> {
+        self.build?.cpu_time(job)
+    }
+
+    pub(super) fn is_cache_hit(self, job: JobId) -> bool {
+        self.build.is_some_and(|build| build.is_cache_hit(job))
     }
 
     /// The job's pool, if it holds one place in one pool and so needs no `uses`.

@@ -6,13 +6,11 @@ use std::num::NonZeroUsize;
 
 use super::snapshot::Snapshot;
 use crate::JobId;
-use crate::read::MANIFEST_VERSION;
 use crate::write::escape::is_unprintable;
 
 pub(super) fn write(mut out: impl Write, snapshot: Snapshot<'_>) -> io::Result<()> {
     let graph = snapshot.graph;
-    let version = if fits_version_1(snapshot) { 1 } else { MANIFEST_VERSION };
-    writeln!(out, "version = {version}\nunit = \"ms\"")?;
+    writeln!(out, "version = {}\nunit = \"ms\"", oldest_version(snapshot))?;
     if let Some(workers) = snapshot.workers {
         writeln!(out, "workers = {}", as_toml_integer(workers))?;
     }
@@ -35,23 +33,34 @@ pub(super) fn write(mut out: impl Write, snapshot: Snapshot<'_>) -> io::Result<(
 }
 
 /// A file states the oldest version that can hold it, so that older releases read what they can.
-fn fits_version_1(snapshot: Snapshot<'_>) -> bool {
-    let graph = snapshot.graph;
-    let is_plain = |job| {
-        graph.workers(job).get() == 1
-            && snapshot.uses(job).is_empty()
-            && snapshot.target_of(job).is_none()
+fn oldest_version(snapshot: Snapshot<'_>) -> u8 {
+    const DOUBTS_OF_VERSION_2: [&str; 4] =
+        ["no_edges", "partial_edges", "inferred_edges", "cached_costs"];
+    let (graph, doubts) = (snapshot.graph, snapshot.doubts());
+    let needs_3 = |job| {
+        graph.command(job).is_some()
+            || snapshot.cpu_time(job).is_some()
+            || snapshot.is_cache_hit(job)
     };
-    !graph.has_memory()
-        && graph.memory_budget().is_none()
-        && snapshot.tool().is_none()
-        && snapshot.doubts().is_empty()
-        && graph.jobs().all(is_plain)
+    if graph.jobs().any(needs_3) || doubts.iter().any(|key| !DOUBTS_OF_VERSION_2.contains(key)) {
+        return 3;
+    }
+    let needs_2 = |job| {
+        graph.workers(job).get() > 1
+            || !snapshot.uses(job).is_empty()
+            || snapshot.target_of(job).is_some()
+    };
+    let knows_memory = graph.has_memory() || graph.memory_budget().is_some();
+    let knows_origin = snapshot.tool().is_some() || !doubts.is_empty();
+    if knows_memory || knows_origin || graph.jobs().any(needs_2) { 2 } else { 1 }
 }
 
 fn write_job(mut out: impl Write, snapshot: Snapshot<'_>, node: JobId) -> io::Result<()> {
     let graph = snapshot.graph;
     writeln!(out, "\n[[job]]\nname = {}", TomlString(graph.name(node)))?;
+    if let Some(command) = graph.command(node) {
+        writeln!(out, "command = {}", TomlString(command))?;
+    }
     let cost = graph.cost(node).as_millis_f64();
     if graph.is_barrier(node) {
         writeln!(out, "phony = true")?;
@@ -59,6 +68,12 @@ fn write_job(mut out: impl Write, snapshot: Snapshot<'_>, node: JobId) -> io::Re
         writeln!(out, "# cost = {cost}  # estimated")?;
     } else {
         writeln!(out, "cost = {cost}")?;
+    }
+    if let Some(cpu) = snapshot.cpu_time(node) {
+        writeln!(out, "cpu = {}", cpu.as_millis_f64())?;
+    }
+    if snapshot.is_cache_hit(node) {
+        writeln!(out, "cached = true")?;
     }
     if let Some(memory) = graph.stated_memory(node) {
         writeln!(out, "memory = \"{}\"", memory.to_exact_string())?;
@@ -108,6 +123,7 @@ impl fmt::Display for TomlString<'_> {
         while let Some((at, special)) = rest.char_indices().find(is_special) {
             match special {
                 '"' | '\\' => write!(out, "{}\\{special}", &rest[..at])?,
+                '\n' => write!(out, "{}\\n", &rest[..at])?,
                 _ => write!(out, "{}\\u{:04X}", &rest[..at], u32::from(special))?,
             }
             rest = &rest[at + special.len_utf8()..];

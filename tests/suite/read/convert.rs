@@ -42,6 +42,33 @@ fn what_it_writes_plans_the_same_from_stdin() {
 }
 
 #[test]
+fn version_3_opens_whole_and_survives_convert() {
+    let expected = [
+        (Some(r#"cc -c main.c -DNAME='"a b"' -o main.o"#), Some(Micros(1_400_000)), false),
+        (None, Some(Micros(20_000)), true),
+        (Some("cc main.o util.o -o app &&\nstrip app"), None, false),
+    ];
+    for sample in ["manifest-v3.toml", "graph-v3.dot"] {
+        let path = fixture("formats").join(sample);
+        let convert = |format| stdout(buildspan().args(["convert", "--format", format]).arg(&path));
+        for text in [fs::read(&path).unwrap(), convert("toml"), convert("dot")] {
+            let build = read(text).unwrap();
+            let facts =
+                |job| (build.graph.command(job), build.cpu_time(job), build.is_cache_hit(job));
+            assert_eq!(build.graph.jobs().map(facts).collect::<Vec<_>>(), expected, "{sample}");
+        }
+    }
+}
+
+#[test]
+fn another_programs_graph_may_mean_anything_by_cpu() {
+    let build = read("digraph { a [cpu=arm64, cached=true, command=make] }").unwrap();
+    let job = build.graph.find("a").unwrap();
+    assert_eq!((build.cpu_time(job), build.is_cache_hit(job)), (None, false));
+    assert_eq!(build.graph.command(job), Some("make"));
+}
+
+#[test]
 fn any_name_survives_and_graphviz_reads_it() {
     let long = "é\\".repeat(20_000);
     let names = [
@@ -67,6 +94,7 @@ fn any_name_survives_and_graphviz_reads_it() {
             builder.set_places(job, builder.find_pool(names[0]).unwrap(), NonZeroUsize::MIN);
         }
         builder.set_kind(job, name);
+        builder.set_command(job, name);
         builder.depend(job, first);
     }
     let graph = builder.build().unwrap();
@@ -75,7 +103,9 @@ fn any_name_survives_and_graphviz_reads_it() {
     write::graph_dot(&mut dot, &graph, None).unwrap();
     for text in [&toml, &dot] {
         assert!(text.iter().all(|&byte| byte == b'\n' || !byte.is_ascii_control()));
-        assert_eq!(describe(&read(text).unwrap().graph), describe(&graph));
+        let again = read(text).unwrap().graph;
+        assert_eq!(describe(&again), describe(&graph));
+        assert!(again.jobs().all(|job| again.command(job) == Some(again.name(job))));
     }
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, dot).unwrap();

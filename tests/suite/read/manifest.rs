@@ -88,7 +88,7 @@ fn bad_input_gets_its_line_and_cause() {
     for (text, expected) in [
         ("workers = 0", "in:1:11: workers must be at least 1"),
         ("unit = 'weeks'", "in:1:8: unknown unit"),
-        ("version = 3\nnew_key = 1", "in:1:11: unknown format version 3"),
+        ("version = 4\nnew_key = 1", "in:1:11: unknown format version 4"),
         ("[job]\nname = 'a'", "double brackets"),
         ("[package]\nname = 'a'", "cargo build --timings"),
         (

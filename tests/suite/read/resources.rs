@@ -68,7 +68,14 @@ fn version_2_opens_whole_and_survives_convert() {
 
 #[test]
 fn a_manifest_states_the_oldest_version_that_holds_it() {
-    for (key, version) in [("kind = 'cc'", 1), ("memory = '1G'", 2), ("target = 't'", 2)] {
+    for (key, version) in [
+        ("kind = 'cc'", 1),
+        ("memory = '1G'", 2),
+        ("target = 't'", 2),
+        ("command = 'cc'", 3),
+        ("cpu = 1", 3),
+        ("cached = true", 3),
+    ] {
         let mut text = Vec::new();
         write::build_toml(&mut text, &read(format!("[[job]]\nname = 'a'\n{key}")).unwrap())
             .unwrap();
