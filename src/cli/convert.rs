@@ -29,8 +29,9 @@ enum Format {
 }
 
 pub fn run(args: Args) -> Outcome {
+    let format = args.output.choose(args.format)?;
     let build = args.input.load()?;
-    args.output.write(|out| match args.output.format(args.format) {
+    args.output.write(|out| match format {
         Format::Toml => write::build_toml(out, &build),
         Format::Dot => write::build_dot(out, &build),
     })?;

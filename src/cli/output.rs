@@ -4,6 +4,7 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use clap::ValueEnum;
 use tempfile::NamedTempFile;
 
 use super::Failure;
@@ -13,6 +14,27 @@ pub type Sink<'a> = BufWriter<&'a mut dyn Write>;
 const BUFFER_BYTES: usize = 64 * 1024;
 /// Linux's own limit.
 const MAX_LINKS: usize = 40;
+
+/// Each format that a file's name can promise, with its extensions. Any other name, such as
+/// `plan.txt` or one from `mktemp`, promises nothing.
+const EXTENSIONS: [(&str, &[&str]); 16] = [
+    ("dot", &["gv"]),
+    ("html", &["htm"]),
+    ("json", &[]),
+    ("make", &["mk", "mak"]),
+    ("markdown", &["md"]),
+    ("ninja", &[]),
+    ("toml", &[]),
+    ("trace", &[]),
+    ("JSON lines", &["jsonl", "ndjson"]),
+    ("YAML", &["yaml", "yml"]),
+    ("XML", &["xml", "graphml"]),
+    ("a sheet", &["csv", "tsv", "xls", "xlsx", "ods"]),
+    ("a picture", &["svg", "png", "jpg", "jpeg", "gif", "webp"]),
+    ("a document", &["pdf", "ps", "docx"]),
+    ("a script", &["sh", "bat", "ps1", "py", "cmake"]),
+    ("an archive", &["gz", "xz", "zst", "zip", "tar"]),
+];
 
 #[derive(clap::Args, Default)]
 pub struct OutputArgs {
@@ -37,6 +59,32 @@ impl OutputArgs {
             Destination::Stdout | Destination::Stream(_) => Ok(()),
         });
         probe.map_err(|cause| self.failure(&cause))
+    }
+
+    /// The format that was asked for, else the one that the file's name promises, else the default.
+    /// A promise that this command cannot keep is refused.
+    pub fn choose<F: ValueEnum + Default>(&self, asked: Option<F>) -> Result<F, Failure> {
+        let path = match (asked, &self.output) {
+            (Some(asked), _) => return Ok(asked),
+            (None, None) => return Ok(F::default()),
+            (None, Some(path)) => path,
+        };
+        let ending = ending(path);
+        let promised =
+            EXTENSIONS.iter().find(|(name, more)| *name == ending || more.contains(&&*ending));
+        let Some((promised, _)) = promised else {
+            return Ok(F::from_str(&ending, true).unwrap_or_default());
+        };
+        F::from_str(promised, true).map_err(|_| {
+            let values = F::value_variants().iter().filter_map(F::to_possible_value);
+            let names: Vec<String> = values.map(|value| value.get_name().to_owned()).collect();
+            Failure::new(format_args!(
+                "the name {} stands for {promised}, which this command does not write; \
+                 choose another name, or give --format with one of {}",
+                path.display(),
+                names.join(", ")
+            ))
+        })
     }
 
     /// The format that was asked for, else the one that the file's extension names, else the default.
@@ -99,6 +147,16 @@ impl OutputArgs {
         }
         let name = self.output.as_deref().map_or("to stdout".into(), Path::to_string_lossy);
         Failure::new(format_args!("cannot write {name}: {cause}"))
+    }
+}
+
+/// The part of a file's name that tells its format, in lower case.
+fn ending(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    match name.rsplit_once('.') {
+        Some((_, extension)) => extension.to_owned(),
+        None if name == "makefile" || name == "gnumakefile" => "make".to_owned(),
+        None => String::new(),
     }
 }
 

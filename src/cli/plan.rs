@@ -61,10 +61,11 @@ enum Format {
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
+    let format = args.planning.output.choose(args.format)?;
     let build = args.planning.read()?;
     let plan = args.planning.solve(&build, started);
     let writer = PlanWriter::new(&build, &plan);
-    args.planning.output.write(|out| match args.planning.output.format(args.format) {
+    args.planning.output.write(|out| match format {
         Format::Table => writer.table(out),
         Format::List => write::plan_list(out, &build.graph, &plan),
         Format::Json => writer.json(out),
