@@ -7,6 +7,8 @@ use super::limits::Energies;
 use super::paths::Paths;
 use super::runner::{Change, SampleSizes, Task};
 use crate::graph::{Graph, JobId, Micros};
+use crate::history::learned;
+use crate::read::Tool;
 use crate::solve::Plan;
 
 /// How much shorter one change alone would make the build. Savings do not add up.
@@ -92,9 +94,19 @@ pub(super) fn leading<T: Ord>(items: impl Iterator<Item = T>, count: usize) -> V
     items.into_iter().map(|item| item.0).collect()
 }
 
+/// Whether buildspan made the node up to model the tool, so that no build file names it.
+fn is_made_up(graph: &Graph, tool: Option<Tool>, node: JobId) -> bool {
+    match tool {
+        Some(Tool::Make) => !learned::is_target(graph.name(node)),
+        Some(Tool::Cargo) => graph.is_barrier(node),
+        _ => false,
+    }
+}
+
 impl<'a> Fixes<'a> {
     pub fn choose(
         graph: &Graph,
+        tool: Option<Tool>,
         plan: &'a Plan,
         paths: &Paths,
         energies: &Energies,
@@ -136,8 +148,11 @@ impl<'a> Fixes<'a> {
             (job, [cut(job, cost), cut(job, Micros(cost.0 / 2))])
         };
 
-        let links =
-            (1..paths.chain.len()).map(|next| (paths.length - detours.around_link(next - 1), next));
+        let links = (1..paths.chain.len())
+            .filter(|&next| {
+                !paths.chain[next - 1..=next].iter().any(|&end| is_made_up(graph, tool, end))
+            })
+            .map(|next| (paths.length - detours.around_link(next - 1), next));
         let links = leading(links.filter(|link| link.0 > Micros::ZERO), sizes.dependencies);
         let link_trial = |(unlimited, next): (Micros, usize)| {
             let (job, dependency) = (paths.chain[next], paths.chain[next - 1]);
@@ -199,6 +214,7 @@ impl<'a> Fixes<'a> {
                 DependencyFix { job, dependency, removed }
             })
             .collect();
+        dependencies.retain(|fix| fix.removed.on_workers > Micros::ZERO);
         dependencies.sort_by_key(|fix| greatest_first(fix.removed));
         (jobs, dependencies)
     }

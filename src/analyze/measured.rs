@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::load::{Load, Span};
-use crate::graph::{JobId, Micros};
+use crate::graph::{Bytes, Graph, JobId, Micros};
 use crate::read::Build;
 
 /// A real run, as a log recorded it. It may hold only some of the graph's jobs.
@@ -70,8 +70,14 @@ impl MeasuredRun {
         })
     }
 
-    pub(super) fn of(build: &Build) -> Option<Self> {
+    /// The run that the build's files recorded, if they hold one.
+    pub fn of(build: &Build) -> Option<Self> {
         Self::new(build.measured.iter().map(|run| (run.job, run.start, run.end)))
+    }
+
+    /// The most memory that its jobs held together, if each held its own peak from start to end.
+    pub(crate) fn peak_memory(&self, graph: &Graph) -> Bytes {
+        Bytes(Load::of_memory(graph, self.spans.iter().copied()).peak())
     }
 
     /// How many jobs ran at once, on average.

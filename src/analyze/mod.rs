@@ -47,7 +47,7 @@ pub use fixes::{DependencyFix, JobFix, Saving};
 pub use late::LateStart;
 pub use limits::{Bottleneck, Limits};
 pub use measured::{IdleStretch, MeasuredRun};
-pub use memory::{BudgetPoint, Memory, MemoryFix};
+pub use memory::{BudgetPoint, LargestJobs, Memory, MemoryFix};
 pub use noise::Noise;
 pub use paths::CriticalPath;
 pub use profile::Profile;
@@ -57,6 +57,7 @@ pub use totals::{KindTotal, Total};
 pub(crate) use limits::is_much_shorter;
 pub(crate) use paths::Paths;
 pub(crate) use stock::PlainTool;
+pub(crate) use totals::folder_of;
 
 use crate::graph::{Graph, JobId, Micros};
 use crate::read::{Build, Doubt, Tool, Undeclared};
@@ -80,6 +81,13 @@ impl ForeignPlan {
 }
 
 /// Analyses plans. The result never depends on the machine or its threads.
+///
+/// | You have | Call |
+/// |---|---|
+/// | a [`Build`] from a [`Reader`](crate::read::Reader) | [`analyze_build`](Self::analyze_build), which also uses the build's tool, targets, doubts and measured run |
+/// | a [`Graph`] of your own, and a plan that you have just made for it | [`analyze`](Self::analyze) |
+/// | a [`Graph`], and a plan that may belong to another | [`try_analyze`](Self::try_analyze) |
+/// | a [`Build`] without dependencies ([`Doubt::NoEdges`]) | none of these, but [`Profile::new`] |
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Analyzer {
@@ -134,7 +142,7 @@ pub struct Analysis<'a> {
     pub folders: Vec<Total>,
     /// The leading jobs, the greatest saving on the plan's workers first.
     pub job_fixes: Vec<JobFix>,
-    /// The dependencies whose removal saves time, the greatest saving on the plan's workers first.
+    /// The dependencies whose removal saves time on the plan's workers, the greatest saving first.
     pub dependency_fixes: Vec<DependencyFix>,
     /// Makespan against worker count, the fewest workers first.
     pub worker_curve: Vec<CurvePoint>,
@@ -163,7 +171,8 @@ impl Analyzer {
         Self { measured_run: MeasuredRun::new(run), ..self }
     }
 
-    /// Analyses `plan`. The stock order is manifest order.
+    /// Analyses a plan for a graph that you built yourself. A graph names no tool, so the stock
+    /// order is manifest order. For a graph that was read from files, use [`Self::analyze_build`].
     ///
     /// # Panics
     ///
@@ -172,7 +181,11 @@ impl Analyzer {
         self.try_analyze(graph, plan).unwrap_or_else(|error| panic!("{error}"))
     }
 
-    /// Analyses `plan`, unless it was made for another graph.
+    /// As [`Self::analyze`], for a plan that may not belong to the graph.
+    ///
+    /// # Errors
+    ///
+    /// If the plan was made for another graph.
     pub fn try_analyze<'a>(
         &self,
         graph: &'a Graph,
@@ -182,7 +195,11 @@ impl Analyzer {
     }
 
     /// Analyses a plan for the build's graph, with all that the build's files say: its tool, its
-    /// targets, its doubts and its measured run.
+    /// targets, its doubts and its measured run. This is what `buildspan analyze` calls.
+    ///
+    /// # Errors
+    ///
+    /// If the plan was made for another graph than the build's.
     pub fn analyze_build<'a>(
         &self,
         build: &'a Build,
@@ -209,7 +226,7 @@ impl Analyzer {
         let mut stock_runs = StockRuns::new(order);
         let mut baseline = Micros::ZERO;
         let mut without_pools = None;
-        let mut fixes = Fixes::choose(graph, plan, &paths, &energies, &weighted, &sizes);
+        let mut fixes = Fixes::choose(graph, tool, plan, &paths, &energies, &weighted, &sizes);
         let mut noisy = vec![Micros::ZERO; sizes.noisy_runs];
 
         let mut tasks: Vec<Task> = vec![Box::new(|runner| {

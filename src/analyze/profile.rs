@@ -2,12 +2,13 @@
 
 use super::load;
 use super::measured::MeasuredRun;
+use super::memory::LargestJobs;
 use super::totals::{self, KindTotal, Total};
 use crate::graph::{JobId, Micros};
 use crate::read::Build;
 
 /// Where the time of a real run went. It needs no plan and uses no dependencies, so it is the
-/// report for a `.ninja_log` without its manifest.
+/// report for a `.ninja_log` without its manifest, and for what `buildspan run` measured.
 ///
 /// ```
 /// use buildspan::{Micros, analyze::Profile, read::Reader};
@@ -28,6 +29,8 @@ pub struct Profile<'a> {
     pub measured_run: Option<MeasuredRun>,
     /// Every job, the costliest first.
     pub slowest: Vec<JobId>,
+    /// The jobs by their memory, if any holds memory.
+    pub largest: Option<LargestJobs>,
     /// Totals by kind of job, the most work first.
     pub kinds: Vec<KindTotal<'a>>,
     /// Totals by target, the most work first. Empty if no job has one.
@@ -50,6 +53,7 @@ impl<'a> Profile<'a> {
             build,
             measured_run,
             slowest,
+            largest: LargestJobs::new(graph),
             kinds: totals::by_kind(graph, &weighted),
             targets: totals::by_target(build, &weighted),
             folders: totals::by_folder(graph, build.tool, &weighted),
@@ -60,5 +64,30 @@ impl<'a> Profile<'a> {
     /// Its share of the measured run, with each moment split among the jobs then running.
     pub fn weighted_time(&self, job: JobId) -> Micros {
         self.weighted[job.index()]
+    }
+
+    /// With a budget, how many jobs fit it together, whichever they are. That is 0 if one job alone
+    /// is too large, and the number of jobs if all fit.
+    pub fn safe_count(&self) -> Option<usize> {
+        let (largest, budget) = (self.largest.as_ref()?, self.build.graph.memory_budget()?);
+        Some(largest.safe_count(budget).unwrap_or(self.build.graph.job_count()))
+    }
+
+    /// The numbers of jobs at once whose worst case is worth showing, in ascending order: the
+    /// run's, the safe one and the next, and the powers of two to just past those.
+    pub(crate) fn notable_counts(&self) -> Vec<usize> {
+        /// What a large workstation runs, however small the machine that measured.
+        const LEAST_REACH: usize = 32;
+        let most = self.largest.as_ref().map_or(0, |largest| largest.jobs.len());
+        let mut counts: Vec<usize> = self.measured_run.iter().map(|run| run.peak_workers).collect();
+        if let Some(safe) = self.safe_count().filter(|&safe| safe < most) {
+            counts.extend([safe, safe + 1]);
+        }
+        let reach = counts.iter().copied().fold(LEAST_REACH, usize::max).next_power_of_two();
+        counts.extend((0..=reach.ilog2()).map(|power| 1 << power));
+        counts.retain(|count| (1..=most).contains(count));
+        counts.sort_unstable();
+        counts.dedup();
+        counts
     }
 }

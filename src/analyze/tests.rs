@@ -138,6 +138,13 @@ fn savings_on_unlimited_workers_are_those_of_the_changed_graph_and_none_is_misse
         let slow = |change: Change| {
             analysis.critical_path.length - longest(&change.applied_to(graph), |_| true)
         };
+        let helps = |change: Change| {
+            let workers = analysis.plan.schedule().workers();
+            let greedy = |graph| simulate(graph, workers, Priority::LongestPath).makespan();
+            let after = simulate(&change.applied_to(graph), workers, Priority::LongestPath);
+            after.makespan() < greedy(graph).min(analysis.plan.makespan())
+        };
+        assert!(analysis.dependency_fixes.iter().all(|fix| fix.removed.on_workers.0 > 0));
         let claims = claims(analysis);
         for &(change, saving) in &claims {
             assert_eq!(saving.unlimited, slow(change), "seed {seed}, {change:?}");
@@ -147,7 +154,8 @@ fn savings_on_unlimited_workers_are_those_of_the_changed_graph_and_none_is_misse
             let dropped =
                 graph.dependencies(job).iter().map(|&dependency| Change::Drop { job, dependency });
             for change in dropped.chain([freed]).filter(|&change| slow(change) > Micros::ZERO) {
-                assert!(claims.iter().any(|claim| claim.0 == change), "seed {seed}, {change:?}");
+                let is_listed = claims.iter().any(|claim| claim.0 == change);
+                assert!(is_listed || change != freed && !helps(change), "seed {seed}, {change:?}");
             }
         }
     });

@@ -6,6 +6,7 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use crate::graph::{Graph, JobId, Micros};
+use crate::history::learned;
 use crate::read::{Build, Tool};
 
 /// The jobs of one [kind](Graph::kind), added up.
@@ -92,12 +93,13 @@ pub(super) fn by_folder(graph: &Graph, tool: Option<Tool>, weighted: &[Micros]) 
     if matches!(tool, Some(Tool::Cargo | Tool::Turborepo | Tool::Go)) {
         return Vec::new();
     }
-    named(add_up(graph, weighted, |job| folder(graph.name(job))))
+    named(add_up(graph, weighted, |job| folder_of(graph.name(job))))
 }
 
 /// The folder of a job's output. CMake's `CMakeFiles/NAME.dir` and Meson's `NAME.p` are left out,
 /// so that objects count towards the folder of their source.
-fn folder(name: &str) -> Cow<'_, str> {
+pub(crate) fn folder_of(name: &str) -> Cow<'_, str> {
+    let name = learned::recursive_target(name).unwrap_or(name);
     let folder = name.rfind(['/', '\\']).map_or("", |slash| &name[..slash]);
     let is_private =
         |part: &str| part == "CMakeFiles" || part.ends_with(".p") || part.ends_with(".dir");
@@ -118,9 +120,10 @@ mod tests {
             ("src/kj/CMakeFiles/kj.dir/parse/char.c++.o", "src/kj/parse"),
             ("CMakeFiles/app.dir/main.c.o", ""),
             ("tools/libx.so.1.p/a.c.o", "tools"),
+            ("sub/CMakeFiles/l.dir/all (recursive in CMakeFiles/Makefile2)", "sub"),
             (r"lib\CMakeFiles\z.dir\z.c.obj", "lib"),
         ] {
-            assert_eq!(super::folder(name), folder);
+            assert_eq!(super::folder_of(name), folder);
         }
     }
 }

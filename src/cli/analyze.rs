@@ -1,16 +1,18 @@
 //! `buildspan analyze`.
 
+use std::num::NonZeroUsize;
 use std::path::{Component, Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
-use buildspan::analyze::{Analyzer, Profile};
-use buildspan::read::Doubt;
-use buildspan::write;
+use buildspan::analyze::{Analyzer, MeasuredRun, Profile};
+use buildspan::read::{Build, Doubt};
+use buildspan::{Micros, write};
 
 use super::output::OutputArgs;
 use super::plan::Planning;
-use super::{Failure, Outcome};
+use super::search::cores;
+use super::{Failure, Outcome, diagnostic};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,9 +40,9 @@ const PLAIN_SCREEN: (usize, usize) = (100, usize::MAX);
 const MOST_COLUMNS: usize = 120;
 
 pub fn run(args: Args, started: Instant) -> Outcome {
-    let build = args.planning.read()?;
     let Planning { output, search, input } = &args.planning;
-    let (format, title) = (output.format(args.format), title(&input.path));
+    let (format, title) = (output.choose(args.format)?, title(&input.path));
+    let mut build = args.planning.read()?;
     let (columns, rows) = screen(output);
 
     // A plan for jobs whose dependencies are unknown would say nothing about the real build.
@@ -54,6 +56,11 @@ pub fn run(args: Args, started: Instant) -> Outcome {
         return Ok(ExitCode::SUCCESS);
     }
 
+    if search.workers.is_none() && build.workers.is_none() {
+        let (workers, source) = default_workers(&build);
+        diagnostic::note(format!("assuming -j {workers}, {source}"));
+        build.workers = Some(workers);
+    }
     let plan = args.planning.solve(&build, started);
     let mut analyzer = Analyzer::new();
     if let Some(threads) = search.threads {
@@ -66,6 +73,21 @@ pub fn run(args: Args, started: Instant) -> Outcome {
         Format::Html => write::analysis_html(out, &analysis, &title),
     })?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// The workers of a build that names none, and where that number comes from. The build may have
+/// run on another machine, so its own run says more than this machine does.
+fn default_workers(build: &Build) -> (NonZeroUsize, &'static str) {
+    if let Some(run) = MeasuredRun::of(build)
+        && let Some(peak) = NonZeroUsize::new(run.peak_workers)
+    {
+        // A rebuild of a few jobs shows only that there were at least that many workers.
+        let is_most_of_the_build = run.work >= Micros(build.graph.total_work().0 / 2);
+        if is_most_of_the_build || peak >= cores() {
+            return (peak, "the most jobs that the measured run had at once");
+        }
+    }
+    (cores(), "this machine's cores, since the input does not tell its workers")
 }
 
 fn screen(output: &OutputArgs) -> (usize, usize) {

@@ -12,10 +12,11 @@ use super::progress;
 
 #[derive(clap::Args)]
 pub struct SearchArgs {
-    /// How many jobs may run at once [default: the manifest's `workers`, else this machine's cores]
+    /// How many jobs may run at once [default: what the input names; for `analyze`, else what its
+    /// measured run showed; else this machine's cores]
     #[arg(short = 'j', long, visible_alias = "jobs", value_name = "M", value_parser = at_least_one)]
     #[arg(allow_negative_numbers = true)]
-    workers: Option<NonZeroUsize>,
+    pub workers: Option<NonZeroUsize>,
     /// Stop after this many iterations [default: about a second's worth]
     #[arg(long, value_name = "N", help_heading = HEADING)]
     max_iterations: Option<u64>,
@@ -57,10 +58,7 @@ impl SearchArgs {
         stated_workers: Option<NonZeroUsize>,
         started: Instant,
     ) -> Plan {
-        let workers = self
-            .workers
-            .or(stated_workers)
-            .unwrap_or_else(|| std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN));
+        let workers = self.workers.or(stated_workers).unwrap_or_else(cores);
         let cancel = cancel_on_interrupt();
         let mut solver = Solver::new(workers).seed(self.seed).cancel_on(cancel.clone());
         solver = solver.algorithm(match self.algorithm {
@@ -87,6 +85,10 @@ impl SearchArgs {
         log::info!("{} after {} iterations", plan.stop_reason(), plan.iterations());
         plan
     }
+}
+
+pub fn cores() -> NonZeroUsize {
+    std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
 }
 
 /// Ctrl-C sets the flag; if it is already set, Ctrl-C ends the process as usual.

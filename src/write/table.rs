@@ -15,12 +15,20 @@ const HEADINGS: [&str; 4] = ["start/s", "end/s", "cost/s", "worker"];
 const MEMORY_WIDTH: usize = 9;
 
 /// Writes a row for each job in start order, and ends on a one-line verdict.
+///
+/// # Errors
+///
+/// If `out` fails, or the plan was made for another graph.
 pub fn plan_table(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     PlanWriter::of_graph(graph, plan).table(out)
 }
 
 impl PlanWriter<'_> {
     /// As [`plan_table`].
+    ///
+    /// # Errors
+    ///
+    /// If `out` fails, or the plan was made for another graph.
     pub fn table(&self, mut out: impl Write) -> io::Result<()> {
         self.check()?;
         if self.plan.schedule().slots().is_empty() {

@@ -73,12 +73,20 @@ enum Amount {
 /// Writes a track for each worker, a count of running jobs and, if jobs state it, of memory. Jobs of
 /// the critical path have the category `critical`, and are joined by flow arrows. A job of several
 /// workers has the category `held` on all but its first.
+///
+/// # Errors
+///
+/// If `out` fails, or the plan was made for another graph.
 pub fn plan_trace(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     PlanWriter::of_graph(graph, plan).trace(out)
 }
 
 impl PlanWriter<'_> {
     /// As [`plan_trace`]. The doubts are in `otherData`, which viewers show as metadata.
+    ///
+    /// # Errors
+    ///
+    /// If `out` fails, or the plan was made for another graph.
     pub fn trace(&self, out: impl Write) -> io::Result<()> {
         self.check()?;
         let (graph, schedule) = (self.graph, self.plan.schedule());

@@ -1,57 +1,19 @@
 """Uses the page of `buildspan analyze --format html` in headless Chromium, as a reader would.
 
-  check_page.py BINARY
+  check_page.py BINARY [WORD]    with WORD, only the checks that have it in their name
 """
 
-import json
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from chromium import CONTROL, SHIFT, open_tab
+from page import Page
 
 FIXTURES = Path(__file__).resolve().parents[2] / "fixtures"
 CAPNPROTO = FIXTURES / "builds/cmake-capnproto.toml"
-
-
-class Page:
-    def __init__(self, tab, binary, folder):
-        self.tab, self.binary, self.folder = tab, binary, folder
-
-    def open(self, build, workers, **display):
-        def analyze(form):
-            command = [self.binary, "analyze", build, f"-j{workers}", "--max-iterations=1000", "--format", form]
-            return subprocess.run(command, check=True, capture_output=True).stdout
-
-        self.analysis = json.loads(analyze("json"))
-        (self.folder / "page.html").write_bytes(analyze("html"))
-        self.tab.load(self.folder / "page.html", **display)
-
-    def texts(self, selector):
-        return self.tab.value(f"[...document.querySelectorAll('{selector}')].map((node) => node.textContent)")
-
-    def text(self, selector):
-        return "".join(self.texts(selector))
-
-    def spot(self, job):
-        """Where the middle of a job of the JSON analysis is in the window."""
-        return self.tab.value(f"""{{
-            const box = byId("lanes").getBoundingClientRect();
-            [box.x + xOf({job["start"] + job["cost"] / 2}), box.y + yOf({job["worker"]}) + barHeight() / 2] }}""")
-
-    def colour(self, job):
-        """The colour painted near the top of a job's bar, clear of its label."""
-        x, y = self.spot(job)
-        pixel = self.tab.value(f"""{{
-            const box = byId("lanes").getBoundingClientRect();
-            const copy = new OffscreenCanvas(1, 1).getContext("2d");
-            copy.drawImage(byId("lanes"), Math.round(box.x - {x}), Math.round(box.y - {y} + barHeight() / 2 - 1));
-            [...copy.getImageData(0, 0, 1, 1).data] }}""")
-        return bytes(pixel).hex()
-
-    def job(self, ending):
-        return next(job for job in self.analysis["jobs"] if job["name"].endswith(ending))
+CAPNPROTO_MEMORY = FIXTURES / "memory/cmake-capnproto-debug.toml"
+PHONE = {"width": 390, "height": 844, "is_touch": True}
 
 
 def check_pointer(page, tab):
@@ -69,7 +31,7 @@ def check_pointer(page, tab):
     tab.click(*page.spot(job))
     assert page.text("#selected") == job["name"]
     assert f"Slack{job['slack'] / 1000:.2f} s" in page.text("#panel")
-    tab.click_on("#panel ol:last-of-type .job")
+    tab.click_on("#panel > div:last-of-type .job")
     assert page.text("#selected") == "c++/src/kj/kj-heavy-tests"
 
     x, y = page.spot(job)
@@ -117,7 +79,7 @@ def check_search_and_keyboard(page, tab):
 
 def check_tables_and_curve(page, tab):
     page.open(CAPNPROTO, 16)
-    fixes = page.analysis["job_fixes"]
+    fixes = [fix for fix in page.analysis["job_fixes"] if fix["free"]["on_workers"] or fix["free"]["unlimited"]]
     costs = {fix["name"]: fix["cost"] for fix in fixes}
     rows = "#job-fixes tbody .job"
 
@@ -154,7 +116,9 @@ def check_names_stay_text(page, tab):
         tab.mouse("Moved", *page.spot(page.job(name)))
         tab.click(*page.spot(page.job(name)))
         assert page.text("#tooltip b") == page.text("#selected") == name
-    assert r"\u{202e}gpj.exe\u{2028}" in page.texts("#job-fixes .job")
+    tab.click_on("#panel .back")
+    tab.click_on("#lists [value=slowest]")
+    assert r"\u{202e}gpj.exe\u{2028}" in page.texts("#panel .job")
     assert "</script><i>pool" in page.text("#verdict") and "<img src=x>" in tab.value("document.title")
     assert tab.value("[window.ran, document.querySelectorAll('img, i, script').length]") == [None, 2]
 
@@ -175,7 +139,7 @@ def check_memory(page, tab):
     assert page.text("#verdict") == "This build is bound by memory."
     assert page.text("#panel h3") == "Largest jobs" and "≈ 3 GiB" in page.text("#panel")
     assert len(page.texts("#budget-curve circle")) == len(page.analysis["memory"]["curve"])
-    assert page.texts("#memory-fixes .job")[0] == "src/a.o"
+    assert page.texts("#memory-jobs .job")[0] == "src/a.o"
 
     link = page.job("app")
     tab.mouse("Moved", *page.spot({**link, "worker": link["workers"][1]}))
@@ -229,13 +193,122 @@ def check_a_build_without_work(page, tab):
         assert not tab.complaints()
 
 
-def main(binary):
+def check_totals_hold_and_sort_every_row(page, tab):
+    """The last kind has the least work, and the most jobs."""
+    jobs = {f"a.kind{number}": 1000 + number for number in range(250)}
+    page.open(page.manifest({**jobs, "a.many": 1, "b.many": 1}), 4)
+    assert page.rows("totals")[-1] == ["Show more (51 left)"]
+    tab.click_on("#totals th:nth-child(2) button")
+    assert page.rows("totals")[0][:2] == [".many", "2"]
+    tab.click_on("#totals .more")
+    assert len(page.rows("totals")) == 251
+
+
+def check_folders_are_a_tree_that_adds_up(page, tab):
+    deep = "obj/third_party/abseil-cpp/absl"
+    jobs = {f"{deep}/part{number}/x.o": 2 for number in range(81)}
+    page.open(page.manifest({**jobs, "obj/src/a.o": 500, "obj/b.o": 100, "/abs/c.o": 30, "app": 8}), 1)
+    tab.click_on("#groupings [value=folder]")
+    assert [row[:3] for row in page.rows("totals")] == [
+        ["obj", "83", "762 ms"],
+        ["src", "1", "500 ms"],
+        ["third_party/abseil-cpp/absl", "81", "162 ms"],
+        ["(directly in it)", "1", "100 ms"],
+        ["/abs", "1", "30 ms"],
+        ["(in no folder)", "1", "8 ms"],
+    ]
+    tab.click_on("#totals [aria-expanded=false]")
+    assert {row[0] for row in page.rows("totals")[3:84]} == {f"part{number}" for number in range(81)}
+    tab.press("Enter")
+    assert len(page.rows("totals")) == 6, "the folder keeps the focus, and closes again"
+
+
+def check_a_build_bound_by_memory_lists_its_critical_path(page, tab):
+    page.open(CAPNPROTO_MEMORY, 8, "--memory=1.5GiB")
+    assert page.text("#verdict") == "This build is bound by memory."
+    tab.click_on("#lists [value=critical]")
+    assert page.texts("#panel .job") == page.analysis["critical_path"]["jobs"]
+
+
+def check_the_largest_jobs_need_no_budget(page, tab):
+    page.open(CAPNPROTO_MEMORY, 8)
+    largest = page.analysis["memory"]["largest_job"]["name"]
+    assert page.text("#memory-jobs-heading") == "Largest jobs" and page.rows("memory-jobs")[0][0] == largest
+    tab.click_on("#lists [value=largest]")
+    assert page.texts("#panel .job")[0] == largest
+
+
+def check_no_figure_is_cut_off_and_curves_stay_legible(page, tab):
+    cut_off = """[...document.querySelectorAll("html, .scroll, .number, #orders")]
+        .filter((node) => node.scrollWidth > node.clientWidth && node.clientWidth).map((node) => node.textContent.slice(0, 99))"""
+    labels = """[...document.querySelectorAll(".curve text")].map((text) => {
+        const [box, curve] = [text, text.parentNode].map((node) => node.getBoundingClientRect());
+        return box.height >= 12 && box.left >= curve.left && box.right <= curve.right })"""
+    page.open(CAPNPROTO_MEMORY, 8, "--memory=1.5GiB")
+    for width in [390, 600, 800, 960, 1400]:
+        tab.resize(width, 844)
+        assert tab.value(cut_off) == [], (width, tab.value(cut_off))
+        assert set(tab.value(labels)) == {True}, width
+
+
+def check_two_fingers_zoom(page, tab):
+    page.open(CAPNPROTO, 16, **PHONE)
+    tab.value("byId('lanes').scrollIntoView({ block: 'center' })")
+    job = page.job("/capability-test.c++.o")
+    (x, y), whole = page.spot(job), tab.value("view.span")
+    tab.touch("Start", (x - 20, y), (x + 20, y))
+    for reach in [40, 60, 80]:
+        tab.touch("Move", (x - reach, y), (x + reach, y))
+    tab.touch("End")
+    assert abs(tab.value("view.span") / whole - 1 / 4) < 0.01 and abs(page.spot(job)[0] - x) < 2
+    assert not page.text("#selected"), "a pinch is no tap"
+    tab.touch("Start", (x, y))
+    tab.touch("End")
+    assert page.text("#selected") == job["name"]
+
+
+def check_weighted_time_is_that_of_the_run_shown(page, tab):
+    """The plan runs the long job beside both others. Manifest order runs it last, and alone."""
+    page.open(page.manifest({"a.short": 200, "b.short": 200, "c.long": 400}), 2)
+    tab.click(*page.spot(page.job("c.long")))
+    for run, weighted, share in [("plan", "200 ms", "50%"), ("manifest", "400 ms", "67%")]:
+        tab.click_on(f"#runs [value={run}]")
+        assert f"Weighted{weighted}" in page.text("#panel")
+        assert [".long", "1", "400 ms", weighted, share] in page.rows("totals")
+
+    page.open(FIXTURES / "report/memory.toml", 4)
+    shown = dict(tab.value("allJobs.map((job) => [names[job], state.run.weighted[job]])"))
+    assert all(abs(shown[job["name"]] - job["weighted_time"]) < 0.01 for job in page.analysis["jobs"]), "as in the JSON"
+
+
+def check_fit_shows_the_whole_run_whatever_came_before(page, tab):
+    page.open(CAPNPROTO, 16)
+    for target in ["#runs [value=ninja]", "#zoom-in", "#runs [value=plan]", "#zoom-fit"]:
+        tab.click_on(target)
+    assert tab.value("[view.from, view.span]") == [0, page.analysis["plan"]["makespan"]]
+
+
+def check_a_list_is_one_tab_stop(page, tab):
+    page.open(CAPNPROTO_MEMORY, 8, "--memory=1.5GiB")
+    tab.value("timeline.focus()")
+    tab.press("Tab")
+    tab.press("Tab")
+    for key, row in [("ArrowDown", 1), ("ArrowDown", 2), ("ArrowUp", 1), ("Home", 0)]:
+        tab.press(key)
+        assert tab.value("document.activeElement.textContent") == page.texts("#panel .job")[row]
+    tab.press("Tab")
+    assert tab.value("document.activeElement.parentNode.id") == "budget-curve"
+    tab.press("Tab")
+    assert tab.value("document.activeElement.closest('table').id") == "memory-jobs"
+
+
+def main(binary, word=""):
     with open_tab() as tab, tempfile.TemporaryDirectory() as folder:
-        for check in [function for name, function in globals().items() if name.startswith("check_")]:
+        for check in [function for name, function in globals().items() if name.startswith("check_") and word in name]:
             check(Page(tab, binary, Path(folder)), tab)
             assert not tab.complaints(), (check.__name__, tab.complaints())
             print(check.__name__, "passed")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    main(*sys.argv[1:]) if len(sys.argv) in (2, 3) else sys.exit(__doc__)

@@ -73,8 +73,13 @@ class Tab:
     def seen(self, method):
         return [event["params"] for event in self.events if event["method"] == method]
 
-    def load(self, path, scheme="light", width=1400, height=1000):
+    def resize(self, width, height):
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
+        self.settle()
+
+    def load(self, path, scheme="light", width=1400, height=1000, is_touch=False):
+        self.resize(width, height)
+        self.call("Emulation.setTouchEmulationEnabled", enabled=is_touch, maxTouchPoints=2)
         self.call("Emulation.setEmulatedMedia", features=[{"name": "prefers-color-scheme", "value": scheme}])
         self.events.clear()
         self.call("Page.navigate", url=Path(path).resolve().as_uri())
@@ -100,6 +105,11 @@ class Tab:
 
     def mouse(self, kind, x, y, **details):
         self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **details)
+        self.settle()
+
+    def touch(self, kind, *fingers):
+        points = [{"id": number, "x": x, "y": y} for number, (x, y) in enumerate(fingers)]
+        self.call("Input.dispatchTouchEvent", type=f"touch{kind}", touchPoints=points)
         self.settle()
 
     def click(self, x, y):

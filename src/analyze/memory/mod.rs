@@ -2,12 +2,14 @@
 
 mod budgets;
 mod fixes;
+mod largest;
 mod plain_tool;
 #[cfg(test)]
 mod tests;
 
 pub use budgets::BudgetPoint;
 pub use fixes::MemoryFix;
+pub use largest::LargestJobs;
 
 use super::limits::{Energies, Limits, as_good_as};
 use super::runner::{SampleSizes, Task};
@@ -28,6 +30,8 @@ pub struct Memory {
     pub plan_peak: Bytes,
     /// The job that needs most.
     pub largest_job: JobId,
+    /// All jobs by their memory.
+    pub largest: LargestJobs,
     /// With a budget, the stock order on the most workers that keep it within the budget, up to the
     /// plan's. `None` also if one job alone is too large.
     pub safe_run: Option<StockRun>,
@@ -45,8 +49,7 @@ pub struct Memory {
 pub(super) struct Study<'a> {
     graph: &'a Graph,
     plan: &'a Plan,
-    /// The jobs that take time, the largest first.
-    by_size: Vec<JobId>,
+    largest: LargestJobs,
     plain_runs: PlainRuns,
     makespans: Makespans,
     trials: Trials,
@@ -55,21 +58,17 @@ pub(super) struct Study<'a> {
 impl<'a> Study<'a> {
     /// `None` if no job holds any memory.
     pub fn new(graph: &'a Graph, plan: &'a Plan, sizes: &SampleSizes) -> Option<Self> {
-        let holds_memory =
-            |&job: &JobId| graph.memory(job) > Bytes::ZERO && graph.cost(job) > Micros::ZERO;
-        let mut by_size: Vec<JobId> = graph.jobs().filter(holds_memory).collect();
-        by_size.sort_by_key(|&job| std::cmp::Reverse(graph.memory(job)));
-        let largest = graph.memory(*by_size.first()?);
+        let largest = LargestJobs::new(graph)?;
         let workers = plan.schedule().workers().get();
         let can_fill =
-            guaranteed_workers(graph, &by_size, workers).is_some_and(|fit| fit < workers);
+            guaranteed_workers(graph, &largest, workers).is_some_and(|fit| fit < workers);
         Some(Self {
             graph,
             plan,
             plain_runs: PlainRuns::default(),
-            makespans: Makespans::new(graph, plan, largest),
+            makespans: Makespans::new(graph, plan, graph.memory(largest.jobs[0])),
             trials: Trials::choose(graph, if can_fill { sizes.memory_jobs } else { 0 }),
-            by_size,
+            largest,
         })
     }
 
@@ -100,26 +99,22 @@ impl<'a> Study<'a> {
         let shortest = limits.chain.max(self.unlimited());
         Memory {
             plan_peak: self.makespans.plan_peak,
-            largest_job: self.by_size[0],
+            largest_job: self.largest.jobs[0],
             safe_run: graph.memory_budget().and_then(|budget| self.plain_runs.safe_within(budget)),
-            guaranteed_workers: guaranteed_workers(graph, &self.by_size, workers),
+            guaranteed_workers: guaranteed_workers(graph, &self.largest, workers),
             job_fixes: self.trials.finish(baseline, |job| {
                 let floor = energies.least_time_less(job, graph.cost(job)).max(shortest);
                 plan.makespan().saturating_sub(floor)
             }),
             enough: enough.map_or(Bytes::ZERO, |point| point.budget),
             curve,
+            largest: self.largest,
         }
     }
 }
 
 /// How many of the largest jobs fit the budget together, or `workers` if all do.
-fn guaranteed_workers(graph: &Graph, by_size: &[JobId], workers: usize) -> Option<usize> {
+fn guaranteed_workers(graph: &Graph, largest: &LargestJobs, workers: usize) -> Option<usize> {
     let budget = graph.memory_budget()?;
-    let mut held = Bytes::ZERO;
-    let first_too_many = by_size.iter().take(workers).position(|&job| {
-        held += graph.memory(job);
-        held > budget
-    });
-    Some(first_too_many.unwrap_or(workers))
+    Some(largest.safe_count(budget).unwrap_or(workers).min(workers))
 }

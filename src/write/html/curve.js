@@ -3,6 +3,8 @@
 const shape = (tag, attributes, ...children) =>
   fill(document.createElementNS(byId("curve").namespaceURI, tag), attributes, children);
 
+const CURVE_HEIGHT = 290;
+
 /** Maps `least` to `most` onto `from` to `to`, logarithmically. */
 const logScale = (least, most, from, to) => (value) =>
   from + ((to - from) * Math.log(value / least)) / Math.log(most / least);
@@ -26,7 +28,8 @@ function spaced(values, place, room) {
 function drawCurve(id, { points, ticks, format, unit, marks, describe, restingNote }) {
   const note = byId(`${id}-note`);
   note.textContent = restingNote;
-  const [left, right, top, bottom] = [58, 574, 34, 254];
+  // One unit is one pixel, so that text keeps its size in any window.
+  const [left, right, top, bottom] = [52, byId(id).clientWidth - 24, 34, CURVE_HEIGHT - 36];
   const stockPoints = points.filter((point) => point.stock_makespan);
   const shortest = points.at(-1).lower_bound / 1.25;
   const longest = 1.1 * Math.max(points[0].makespan, ...stockPoints.map((point) => point.stock_makespan));
@@ -39,14 +42,14 @@ function drawCurve(id, { points, ticks, format, unit, marks, describe, restingNo
     shape("line", { class: "grid", x1: left, x2: right, y1: y(time), y2: y(time) }),
     text(left - 10, y(time) + 4, "end", formatTick(time)),
   ]);
-  const labelRoom = 12 + 6 * greatest(ticks.map((tick) => format(tick).length));
+  const labelRoom = 12 + 7 * greatest(ticks.map((tick) => format(tick).length));
   const amountAxis = spaced(ticks, x, labelRoom).map((amount) => text(x(amount), bottom + 16, "middle", format(amount)));
 
   const mark = ([label, amount], row) => {
     const [words, labelY] = [`${label}: ${format(amount)}`, 12 + 15 * row];
     return [
       shape("line", { class: "mark", x1: x(amount), x2: x(amount), y1: labelY - 9, y2: bottom }),
-      x(amount) > left + 100 ? text(x(amount) - 5, labelY, "end", words) : text(x(amount) + 5, labelY, "start", words),
+      x(amount) > left + 110 ? text(x(amount) - 5, labelY, "end", words) : text(x(amount) + 5, labelY, "start", words),
     ];
   };
   const line = (kind, field, shown) =>
@@ -60,10 +63,11 @@ function drawCurve(id, { points, ticks, format, unit, marks, describe, restingNo
     const rest = () => (note.textContent = restingNote);
     return shape("circle", {
       class: point.exact ? "exact" : "", cx: x(point.amount), cy: y(point.makespan), r: 4,
-      tabindex: 0, role: "img", "aria-label": label, pointerenter: tell, focus: tell, pointerleave: rest, blur: rest,
+      role: "img", "aria-label": label, pointerenter: tell, focus: tell, pointerleave: rest, blur: rest,
     });
   };
-  byId(id).append(
+  byId(id).setAttribute("height", CURVE_HEIGHT);
+  byId(id).replaceChildren(
     ...timeAxis,
     ...amountAxis,
     text((left + right) / 2, bottom + 33, "middle", unit),
@@ -73,6 +77,7 @@ function drawCurve(id, { points, ticks, format, unit, marks, describe, restingNo
     line("", "makespan", points),
     ...points.map(dot),
   );
+  oneTabStop(byId(id));
 }
 
 function showWorkerCurve() {
@@ -100,4 +105,10 @@ function showBudgetCurve() {
     describe: formatSize,
     restingNote: data.notes.memory,
   });
+}
+
+function showCurves() {
+  if (!hasPlan) return;
+  if (summary.total_work) showWorkerCurve();
+  if (summary.memory) showBudgetCurve();
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::runs::{self, Run};
-use crate::analyze::{Analysis, KindTotal, MeasuredRun, Profile, Total};
+use crate::analyze::{Analysis, KindTotal, MeasuredRun, Profile, Total, folder_of};
 use crate::graph::{Bytes, Graph, JobId, Micros};
 use crate::read::Undeclared;
 use crate::write::escape::Escaped;
@@ -22,13 +22,14 @@ struct Page<'a> {
     names: Vec<Escaped<'a>>,
     costs: &'a [Micros],
     memories: Vec<Bytes>,
-    weighted: Vec<Micros>,
     slacks: Vec<Micros>,
     dependencies: Vec<Vec<usize>>,
     /// Places in `kind_names`.
     kinds: Vec<usize>,
-    /// Places in `target_names` counted from 1, and 0 for none.
+    /// Places in `target_names`.
     targets: Vec<usize>,
+    /// Places in `folder_names`.
+    folders: Vec<usize>,
     /// Places in `pool_names`, each with how much of the pool the job holds.
     uses: Vec<Vec<(usize, usize)>>,
 
@@ -81,8 +82,20 @@ fn column<T>(graph: &Graph, is_wanted: bool, value: impl Fn(JobId) -> T) -> Vec<
     if is_wanted { graph.nodes().map(value).collect() } else { Vec::new() }
 }
 
-fn names(totals: &[Total]) -> Vec<Escaped<'_>> {
-    totals.iter().map(|total| Escaped(&total.name)).collect()
+fn names(totals: &[Total]) -> impl Iterator<Item = &str> {
+    totals.iter().map(|total| &*total.name)
+}
+
+/// Each job's place among the groups with these names. A barrier, which is in none, gets 0.
+fn group_column<'a, Name: AsRef<str>>(
+    graph: &Graph,
+    names: impl Iterator<Item = &'a str>,
+    group_of: impl Fn(JobId) -> Name,
+) -> Vec<usize> {
+    let places: FxHashMap<&str, usize> = names.zip(0..).collect();
+    column(graph, !places.is_empty(), |node| {
+        places.get(group_of(node).as_ref()).copied().unwrap_or(0)
+    })
 }
 
 impl<'a> Page<'a> {
@@ -94,12 +107,6 @@ impl<'a> Page<'a> {
         target_of: impl Fn(JobId) -> Option<&'a str>,
         measured_run: Option<&MeasuredRun>,
     ) -> Self {
-        let kind_numbers: FxHashMap<&str, usize> =
-            kinds.iter().map(|total| total.kind).zip(0..).collect();
-        let target_numbers: FxHashMap<&str, usize> =
-            targets.iter().map(|total| &*total.name).zip(1..).collect();
-        let target_number =
-            |node| target_of(node).and_then(|name| target_numbers.get(name).copied());
         let uses = |node| {
             graph.uses(node).iter().map(|held| (held.pool.index(), held.places.get())).collect()
         };
@@ -111,14 +118,13 @@ impl<'a> Page<'a> {
             dependencies: column(graph, true, |node| {
                 indices(graph.dependencies(node).iter().copied())
             }),
-            kinds: column(graph, true, |node| {
-                kind_numbers.get(graph.kind(node)).copied().unwrap_or(0)
-            }),
-            targets: column(graph, !targets.is_empty(), |node| target_number(node).unwrap_or(0)),
+            kinds: group_column(graph, kinds.iter().map(|total| total.kind), |job| graph.kind(job)),
+            targets: group_column(graph, names(targets), |job| target_of(job).unwrap_or_default()),
+            folders: group_column(graph, names(folders), |job| folder_of(graph.name(job))),
             uses: column(graph, !graph.pools().is_empty(), uses),
             kind_names: kinds.iter().map(|total| Escaped(total.kind)).collect(),
-            target_names: names(targets),
-            folder_names: names(folders),
+            target_names: names(targets).map(Escaped).collect(),
+            folder_names: names(folders).map(Escaped).collect(),
             pool_names: graph.pools().iter().map(|pool| Escaped(&pool.name)).collect(),
             barriers: indices(graph.nodes().filter(|&node| graph.is_barrier(node))),
             estimated: indices(graph.jobs().filter(|&job| graph.is_estimated(job))),
@@ -142,7 +148,6 @@ pub(super) fn of_analysis<'a>(analysis: &'a Analysis, title: &'a str) -> impl Se
             late: late_note(analysis),
         },
         runs: runs::of_analysis(analysis),
-        weighted: column(graph, true, |node| analysis.weighted_time(node)),
         slacks: column(graph, true, |node| analysis.slack(node)),
         critical: indices(analysis.critical_path.jobs.iter().copied()),
         undeclared: analysis.undeclared.iter().map(UndeclaredRow::from).collect(),
@@ -172,10 +177,9 @@ pub(super) fn of_profile<'a>(profile: &'a Profile, title: &'a str) -> impl Seria
     let Profile { build, kinds, targets, folders, measured_run, .. } = profile;
     let graph = &build.graph;
     let page = Page {
-        sentences: verdict::of_profile(profile),
-        cautions: verdict::cautions_of_profile(profile),
+        sentences: verdict::profile::sentences(profile),
+        cautions: verdict::profile::cautions(profile),
         runs: measured_run.iter().map(|run| Run::measured(graph, run)).collect(),
-        weighted: column(graph, true, |node| profile.weighted_time(node)),
         ..Page::new(
             graph,
             kinds,

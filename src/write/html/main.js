@@ -7,28 +7,18 @@ function setTheme(isDark) {
   repaint();
 }
 
-function runButton({ name, label }) {
-  const click = () => {
-    showRun(name);
-    select(state.selected);
-  };
-  return element("button", { type: "button", value: name, click }, label);
-}
-
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 prefersDark.addEventListener("change", () => setTheme(prefersDark.matches));
 byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme !== "dark");
 setTheme(prefersDark.matches);
 
-for (const part of document.querySelectorAll("[data-needs]")) {
-  part.hidden = !{ plan: hasPlan, memory: hasMemory, budgets: summary.memory, run: firstRun }[part.dataset.needs];
-}
-byId("runs").append(...data.runs.map(runButton));
+const known = { plan: hasPlan, "no-plan": !hasPlan, memory: hasMemory, budgets: summary.memory, run: firstRun };
+for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !known[part.dataset.needs];
 showSummary();
-showTables();
-if (hasPlan && summary.total_work) showWorkerCurve();
-if (summary.memory) showBudgetCurve();
-showPanel();
+showAdvice();
+showTotals();
 startSearch();
 // Last, when the page has its full height and so its final width.
+showCurves();
+addEventListener("resize", showCurves);
 startTimeline();

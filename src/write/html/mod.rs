@@ -16,15 +16,18 @@ use crate::analyze::{Analysis, Profile};
 const STYLE: &str = include_str!("page.css");
 const BODY: &str = include_str!("page.html");
 /// In order: each may use what those before it define.
-const SCRIPTS: [&str; 10] = [
+const SCRIPTS: &[&str] = &[
     include_str!("format.js"),
+    include_str!("focus.js"),
     include_str!("model.js"),
     include_str!("paint.js"),
     include_str!("charts.js"),
     include_str!("timeline.js"),
     include_str!("panel.js"),
     include_str!("summary.js"),
-    include_str!("tables.js"),
+    include_str!("table.js"),
+    include_str!("advice.js"),
+    include_str!("totals.js"),
     include_str!("curve.js"),
     include_str!("main.js"),
 ];
@@ -39,11 +42,19 @@ const HEAD: &str = r#"<!doctype html>
 "#;
 
 /// Writes the analysis as a self-contained HTML page. `title` names the build.
+///
+/// # Errors
+///
+/// If `out` fails.
 pub fn analysis_html(out: impl Write, analysis: &Analysis, title: &str) -> io::Result<()> {
     page(out, &data::of_analysis(analysis, title))
 }
 
 /// Writes the profile as a self-contained HTML page. `title` names the build.
+///
+/// # Errors
+///
+/// If `out` fails.
 pub fn profile_html(out: impl Write, profile: &Profile, title: &str) -> io::Result<()> {
     page(out, &data::of_profile(profile, title))
 }

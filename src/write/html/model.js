@@ -58,7 +58,8 @@ function countWhile(length, passes) {
 
 /** One order of the build: a job's start, end and lanes, each lane's jobs, and the load over time. */
 class Run {
-  constructor({ jobs, starts, ends, workers, more_workers }) {
+  constructor({ label, jobs, starts, ends, workers, more_workers }) {
+    this.label = label;
     /** The lanes after the first, for each job that has several workers. */
     this.moreLanes = new Map(more_workers);
     this.start = new Float64Array(names.length).fill(NaN);
@@ -99,20 +100,25 @@ class Run {
 
   /**
    * Sets `times`, each moment at which a job starts or ends. From each on, `busy` has the workers
-   * held, `memory` the bytes, and `statedMemory` those of the bytes that are no estimate.
+   * held, `memory` the bytes, and `statedMemory` those of the bytes that are no estimate. Also sets
+   * each job's `weighted` time: its share of the moments in which it runs, by the workers it holds.
    */
   sweep(jobs) {
     const ending = [...jobs].sort((a, b) => this.end[a] - this.end[b]);
     Object.assign(this, { times: [], busy: [], memory: [], statedMemory: [] });
-    let [busy, memory, stated] = [0, 0, 0];
+    this.weighted = new Float64Array(names.length);
+    // `charged` is the weighted time of a worker that has been busy from the very start.
+    let [busy, memory, stated, charged] = [0, 0, 0, 0];
     const count = (job, sign) => {
-      const bytes = sign * (data.memories[job] ?? 0);
-      busy += sign * this.lanesOf(job).length;
+      const [bytes, workers] = [sign * (data.memories[job] ?? 0), sign * this.lanesOf(job).length];
+      this.weighted[job] -= workers * charged;
+      busy += workers;
       memory += bytes;
       if (!estimatedMemory.has(job)) stated += bytes;
     };
     for (let started = 0, ended = 0; ended < ending.length; ) {
       const now = Math.min(this.start[jobs[started]] ?? Infinity, this.end[ending[ended]]);
+      if (busy) charged += (now - this.times.at(-1)) / busy;
       while (this.start[jobs[started]] === now) count(jobs[started++], 1);
       while (this.end[ending[ended]] === now) count(ending[ended++], -1);
       this.times.push(now);
@@ -142,7 +148,7 @@ class Run {
 }
 
 const builtRuns = {};
-const NO_RUN = { jobs: [], starts: [], ends: [], workers: [], more_workers: [] };
+const NO_RUN = { label: "", jobs: [], starts: [], ends: [], workers: [], more_workers: [] };
 const runNamed = (name) => (builtRuns[name] ??= new Run(data.runs.find((run) => run.name === name) ?? NO_RUN));
 const firstRun = data.runs[0]?.name;
 const allJobs = names.map((_, job) => job).filter((job) => !barriers.has(job));

@@ -178,6 +178,15 @@ function paintLanes() {
     drawLinks(pen, run.chain.slice(1).map((job, at) => [run.chain[at], job]), colours.critical);
   }
   if (hovered >= 0) mark(hovered, 1);
+  if (hasPlan && run !== builtRuns.plan) paintPlanEnd(pen);
+}
+
+/** Each run is fitted to the window, so this line is what shows how much longer than the plan it is. */
+function paintPlanEnd(pen) {
+  const x = Math.round(xOf(summary.plan.makespan));
+  if (x < GUTTER || x >= GUTTER + plotWidth()) return;
+  pen.fillStyle = colours.ink;
+  for (let y = 0; y < view.height; y += 8) pen.fillRect(x, y, 1, 5);
 }
 
 let isPaintDue = false;

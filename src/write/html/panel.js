@@ -1,4 +1,4 @@
-// The tooltip, and the panel beside the timeline: the critical path, search results, or one job.
+// The tooltip, and the panel beside the timeline: a list of jobs, search results, or one job.
 
 /** Rows added to a list at a time. */
 const PAGE = 100;
@@ -15,10 +15,11 @@ function select(job) {
 
 const announce = (text) => (byId("announcer").textContent = text);
 
+const pathParts = (folder, file) => [element("span", { class: "folder" }, folder), element("span", { class: "file" }, file)];
+
 /** A job's name that selects it. A barrier's name is only text, as it is on no timeline. */
 function jobLink(job) {
-  const [folder, file] = splitName(job);
-  const parts = [element("span", { class: "folder" }, folder), element("span", { class: "file" }, file)];
+  const parts = pathParts(...splitName(job));
   if (barriers.has(job)) return element("span", { class: "job", title: names[job] }, parts);
   const click = () => {
     select(job);
@@ -35,13 +36,15 @@ function jobList(jobs, columns = (job) => [figure(formatTime(costs[job]))]) {
   const list = element("ol");
   const addPage = () => {
     const page = jobs.slice(list.children.length, list.children.length + PAGE);
-    list.append(...page.map((job) => element("li", {}, jobLink(job), columns(job))));
+    const items = page.map((job) => element("li", {}, jobLink(job), columns(job)));
+    list.append(...items);
     more.textContent = `Show more (${formatNumber(jobs.length - list.children.length)} left)`;
     more.hidden = list.children.length === jobs.length;
+    return items[0]?.firstChild;
   };
-  const more = element("button", { type: "button", class: "back", click: addPage });
+  const more = element("button", { type: "button", class: "more", click: () => addPage().focus() });
   addPage();
-  return [list, more];
+  return oneTabStop(element("div", {}, list, more));
 }
 
 const poolUse = ([pool, places]) => data.pool_names[pool] + (places > 1 ? ` (${formatNumber(places)} places)` : "");
@@ -55,9 +58,9 @@ function jobDetails(job, moreRows = []) {
     ["Workers", run.moreLanes.has(job) && formatNumber(run.lanesOf(job).length)],
     ["Slack", hasPlan && (critical.has(job) ? "none: on the critical path" : formatTime(data.slacks[job]))],
     ["Runs", run.has(job) ? `${moment(run.start[job])} to ${moment(run.end[job])}` : "not in this run"],
-    ["Weighted", formatTime(data.weighted[job])],
+    ["Weighted", run.has(job) && formatTime(run.weighted[job])],
     ["Kind", data.kind_names[data.kinds[job]]],
-    ["Target", data.target_names[data.targets[job] - 1]],
+    ["Target", data.target_names[data.targets[job]]],
     ["Pool", data.uses[job]?.map(poolUse).join(", ")],
     ...moreRows,
   ].filter(([, value]) => value);
@@ -99,9 +102,9 @@ function jobPanel(job) {
     select(-1);
     timeline.focus({ preventScroll: true });
   };
-  const group = (heading, jobs) => [element("h3", {}, `${heading} ${formatCount(jobs.length, "job")}`), ...jobList(jobs)];
+  const group = (heading, jobs) => [element("h3", {}, `${heading} ${formatCount(jobs.length, "job")}`), jobList(jobs)];
   return [
-    element("button", { type: "button", class: "back", click }, `← ${state.matches ? "Matches" : restingPanel.title}`),
+    element("button", { type: "button", class: "back", click }, `← ${state.matches ? "Matches" : JOB_LISTS[listShown].title}`),
     element("h3", { id: "selected" }, names[job]),
     jobDetails(job),
     ...(hasPlan ? [...group("Waits for", state.before), ...group("Needed by", state.after)] : []),
@@ -114,7 +117,7 @@ function matchesPanel(jobs) {
   return [
     element("h3", { id: "found" }, `${formatCount(jobs.length, "job")} found`),
     element("p", { class: "note" }, jobs.length ? totals : "No name holds all of these words."),
-    ...jobList(jobs),
+    jobList(jobs),
   ];
 }
 
@@ -124,31 +127,41 @@ function chainPanel() {
     figure(`${formatTime(costs[job])} · ${formatShare(costs[job], length)}`),
     meter(costs[job] / length),
   ];
-  return [element("h3", {}, `Critical path: ${formatTime(length)}`), ...jobList(data.critical, columns)];
+  return [element("h3", {}, `Critical path: ${formatTime(length)}`), jobList(data.critical, columns)];
 }
 
 /** Every job, the greatest of `values` first. */
 function rankedPanel(title, values, format) {
   const jobs = [...allJobs].sort((a, b) => values[b] - values[a]);
   const columns = (job) => [figure(format(job)), meter(values[job] / values[jobs[0]])];
-  const [list, more] = jobList(jobs, columns);
-  list.className = "ranked";
-  return [element("h3", {}, title), list, more];
+  return [element("h3", {}, title), element("div", { class: "ranked" }, jobList(jobs, columns))];
 }
 
 const markedMemory = (job) => (estimatedMemory.has(job) ? "≈ " : "") + formatSize(data.memories[job]);
 
-/** What the panel shows while nothing is selected: the jobs that matter most to the verdict. */
-const restingPanel = (() => {
-  const ranked = (title, values, format) => ({ title, parts: () => rankedPanel(title, values, format) });
-  if (!hasPlan) return ranked("Slowest jobs", costs, (job) => formatTime(costs[job]));
-  if (isBoundByMemory) return ranked("Largest jobs", data.memories, markedMemory);
-  return { title: "Critical path", parts: chainPanel };
-})();
+/** What the panel can show while nothing is selected. */
+const JOB_LISTS = {
+  critical: { title: "Critical path", isOffered: hasPlan, parts: chainPanel },
+  slowest: { title: "Slowest", isOffered: true, parts: () => rankedPanel("Slowest jobs", costs, (job) => formatTime(costs[job])) },
+  largest: { title: "Largest", isOffered: hasMemory, parts: () => rankedPanel("Largest jobs", data.memories, markedMemory) },
+};
+/** At first, the jobs that matter most to the verdict. */
+let listShown = isBoundByMemory ? "largest" : hasPlan ? "critical" : "slowest";
+
+function listsPanel() {
+  const [buttons, list] = [element("div", { id: "lists", class: "segments", role: "group", "aria-label": "Jobs listed" }), element("div")];
+  const offered = Object.entries(JOB_LISTS).filter(([, { isOffered }]) => isOffered);
+  const pick = (name) => {
+    listShown = name;
+    list.replaceChildren(...JOB_LISTS[name].parts());
+  };
+  choices(buttons, offered.map(([name, { title }]) => [name, title]), pick, listShown);
+  return [buttons, list];
+}
 
 function showPanel() {
   const { selected, matches } = state;
-  byId("panel").replaceChildren(...(selected >= 0 ? jobPanel(selected) : matches ? matchesPanel(matches) : restingPanel.parts()));
+  byId("panel").replaceChildren(...(selected >= 0 ? jobPanel(selected) : matches ? matchesPanel(matches) : listsPanel()));
   byId("panel").scrollTop = 0;
 }
 

@@ -4,7 +4,6 @@ use std::num::NonZeroUsize;
 
 use serde::Serialize;
 
-use crate::analyze::load::Load;
 use crate::analyze::{Analysis, MeasuredRun, PlainTool, StockRun};
 use crate::graph::{Bytes, Graph, Micros};
 use crate::schedule::Schedule;
@@ -56,7 +55,7 @@ impl Run {
             name: "measured",
             label: "Measured run".to_owned(),
             makespan: run.makespan,
-            peak_memory: Bytes(Load::of_memory(graph, spans.clone()).peak()),
+            peak_memory: run.peak_memory(graph),
             jobs: spans.clone().map(|span| span.0.index()).collect(),
             starts: spans.clone().map(|span| span.1).collect(),
             ends: spans.map(|span| span.2).collect(),

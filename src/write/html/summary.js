@@ -58,6 +58,13 @@ function planFacts() {
   ];
 }
 
+function measuredMemoryFacts() {
+  const { measured_peak: peak, largest_job: largest, guaranteed_workers: safe } = summary.memory;
+  const facts = [["Largest job", formatSize(largest.memory), peak === null ? "" : `${markedPeak(peak)} at most for all jobs`]];
+  if (safe !== null) facts.push(["Safe job count", safe < summary.job_count ? formatNumber(safe) : "any", `within ${formatSize(budget)}`]);
+  return facts;
+}
+
 function measuredFacts() {
   const run = summary.measured_run;
   if (!run) return [workFact()];
@@ -72,7 +79,9 @@ function measuredFacts() {
 function showFacts() {
   const fact = ([term, value, note]) =>
     element("div", {}, element("dt", {}, term), element("dd", {}, element("b", {}, value), element("span", { class: "note" }, note)));
-  byId("facts").append(...(hasPlan ? planFacts() : measuredFacts()).map(fact));
+  const facts = hasPlan ? planFacts() : measuredFacts();
+  if (summary.memory && !hasPlan) facts.push(...measuredMemoryFacts());
+  byId("facts").append(...facts.map(fact));
 }
 
 const swatch = (colour) => element("span", { class: "swatch", style: `--fill:var(--${colour})` });
@@ -86,6 +95,7 @@ function showLegend() {
   const entries = [
     hasPlan && entry(swatch("critical"), "critical path"),
     ...kinds,
+    hasPlan && entry(element("span", { class: "swatch upright" }), "end of the plan"),
     estimatedMemory.size > 0 && entry(swatch("estimated-memory"), "estimated memory"),
     hasMemory && stockRun && entry(element("span", { class: "swatch stroke", style: "--fill:var(--warning)" }), `${stockRun.label}: memory`),
   ];

@@ -5,15 +5,12 @@ const scroller = byId("scroller");
 const FITTED_HEIGHT = hasMemory ? 260 : 400;
 const TALL_ROW = 20;
 const ZOOM_STEP = 1.6;
+/** A pointer that moves fewer pixels than this is clicking, not dragging. */
+const CLICK_SLIP = 4;
 /** The least stretch of time shown. */
 const CLOSEST = 0.01;
 
-/** The plan and the stock orders share one scale, so that switching shows what the order costs. */
-function wholeSpan() {
-  const isMeasured = state.run === builtRuns.measured;
-  return Math.max(state.run.makespan, isMeasured ? 0 : sharedSpan, CLOSEST);
-}
-let sharedSpan = 0;
+const wholeSpan = () => Math.max(state.run.makespan, CLOSEST);
 
 function show(from, span) {
   view.span = clamp(span, CLOSEST, wholeSpan());
@@ -62,10 +59,10 @@ function layOut() {
 function showRun(name) {
   const wasFitted = view.span >= wholeSpan();
   state.run = runNamed(name);
-  if (name !== "measured") sharedSpan = Math.max(sharedSpan, state.run.makespan);
-  for (const button of byId("runs").children) button.ariaPressed = String(button.value === name);
   layOut();
   show(view.from, wasFitted ? Infinity : view.span);
+  select(state.selected);
+  refreshTotals();
 }
 
 const pointerTime = (event) => timeOf(event.clientX - byId("axis").getBoundingClientRect().left);
@@ -94,32 +91,55 @@ function hover(event) {
   if (event) placeTooltip(event);
 }
 
+/** The middle of the pointers that are down, and how far apart the first two are. One alone is 1 apart. */
+function gripOf(pointers) {
+  const [one, other = one] = pointers.values();
+  const [clientX, clientY] = [(one.clientX + other.clientX) / 2, (one.clientY + other.clientY) / 2];
+  return { clientX, clientY, spread: Math.max(1, Math.hypot(one.clientX - other.clientX, one.clientY - other.clientY)) };
+}
+
+/** Keeps the moment that was gripped under the pointers, so one of them pans and two also zoom. */
+function follow(from, to) {
+  const span = clamp((from.span * from.spread) / to.spread, CLOSEST, wholeSpan());
+  scroller.scrollTop = from.top - (to.clientY - from.clientY);
+  show(from.time - ((pointerTime(to) - view.from) / view.span) * span, span);
+}
+
 function watchPointer() {
-  let drag = null;
+  const pointers = new Map();
+  let [grip, isClick] = [null, false];
+  const takeGrip = () => {
+    grip = pointers.size ? gripOf(pointers) : null;
+    if (grip) Object.assign(grip, { time: pointerTime(grip), span: view.span, top: scroller.scrollTop });
+  };
+  const release = (event) => {
+    if (!pointers.delete(event.pointerId)) return;
+    if (isClick && event.type === "pointerup") select(jobAt(event));
+    takeGrip();
+  };
   timeline.addEventListener("pointerdown", (event) => {
     if (event.button !== 0 || event.target.tagName !== "CANVAS") return;
-    drag = { x: event.clientX, y: event.clientY, from: view.from, top: scroller.scrollTop, hasMoved: false };
+    pointers.set(event.pointerId, event);
+    isClick = pointers.size === 1;
+    takeGrip();
     event.target.setPointerCapture(event.pointerId);
   });
   timeline.addEventListener("pointermove", (event) => {
-    if (!drag) return hover(event);
-    drag.hasMoved ||= Math.hypot(event.clientX - drag.x, event.clientY - drag.y) > 3;
-    if (!drag.hasMoved) return;
+    if (!pointers.has(event.pointerId)) return hover(event);
+    pointers.set(event.pointerId, event);
+    isClick &&= Math.hypot(event.clientX - grip.clientX, event.clientY - grip.clientY) < CLICK_SLIP;
+    if (isClick) return;
     hover(null);
-    scroller.scrollTop = drag.top - (event.clientY - drag.y);
-    show(drag.from - ((event.clientX - drag.x) / plotWidth()) * view.span, view.span);
+    follow(grip, gripOf(pointers));
   });
-  timeline.addEventListener("pointerup", (event) => {
-    if (drag && !drag.hasMoved) select(jobAt(event));
-    drag = null;
-  });
-  timeline.addEventListener("pointercancel", () => (drag = null));
+  timeline.addEventListener("pointerup", release);
+  timeline.addEventListener("pointercancel", release);
   timeline.addEventListener("pointerleave", () => hover(null));
   timeline.addEventListener("dblclick", (event) => closeIn(jobAt(event)));
   timeline.addEventListener("wheel", turnWheel, { passive: false });
 }
 
-/** A plain wheel is left to scroll the page. A pinch arrives as Ctrl and the wheel. */
+/** A plain wheel is left to scroll the page. A pinch on a touchpad arrives as Ctrl and the wheel. */
 function turnWheel(event) {
   const pixels = (delta) => (event.deltaMode ? 30 * delta : delta);
   if (event.ctrlKey || event.metaKey) {
@@ -187,6 +207,6 @@ function startTimeline() {
     layOut();
     reveal(state.selected);
   };
-  showRun(firstRun);
+  choices(byId("runs"), data.runs.map((run) => [run.name, run.label]), showRun);
   fit();
 }

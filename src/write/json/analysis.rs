@@ -14,6 +14,10 @@ use crate::read::Tool;
 use crate::write::verdict;
 
 /// Writes the analysis as JSON, with times in milliseconds and sizes in bytes.
+///
+/// # Errors
+///
+/// If `out` fails.
 pub fn analysis_json(out: impl Write, analysis: &Analysis) -> io::Result<()> {
     layout::write(out, &document(analysis, jobs(analysis)))
 }
@@ -124,11 +128,12 @@ fn memory(analysis: &Analysis, memory: &Memory) -> impl Serialize {
             }
         })
     });
-    let largest = memory.largest_job;
     object! {
         budget: graph.memory_budget(),
         estimated_count: graph.jobs().filter(|&job| graph.is_memory_estimated(job)).count(),
-        largest_job: object! { name: graph.name(largest), memory: graph.memory(largest) },
+        largest_job: parts::job_memory(graph, memory.largest_job),
+        largest_jobs: parts::largest_jobs(graph, &memory.largest),
+        measured_peak: analysis.measured_run.as_ref().map(|run| run.peak_memory(graph)),
         plan_peak: memory.plan_peak,
         stock_peak: analysis.stock.peak_memory,
         safe_run: memory.safe_run.map(stock_run),

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::object::{Lazy, object};
-use crate::analyze::{KindTotal, MeasuredRun, Total};
-use crate::graph::Graph;
+use crate::analyze::{KindTotal, LargestJobs, MeasuredRun, Total};
+use crate::graph::{Graph, JobId};
 use crate::read::Doubt;
 use crate::write::verdict;
 
@@ -32,6 +32,16 @@ pub(super) fn idle_stretches(graph: &Graph, run: Option<&MeasuredRun>) -> impl S
             }
         })
     })
+}
+
+pub(super) fn job_memory(graph: &Graph, job: JobId) -> impl Serialize {
+    object! { name: graph.name(job), memory: graph.memory(job) }
+}
+
+pub(super) fn largest_jobs(graph: &Graph, largest: &LargestJobs) -> impl Serialize {
+    /// The memory of the others is in `jobs`.
+    const LISTED: usize = 20;
+    Lazy(|| largest.jobs.iter().take(LISTED).map(|&job| job_memory(graph, job)))
 }
 
 pub(super) fn kinds(kinds: &[KindTotal]) -> impl Serialize {

@@ -6,7 +6,6 @@ use std::io::{self, Write};
 use super::memory::memory;
 use super::screen::{Column, Rank, Row, Screen};
 use super::totals::totals;
-use crate::analyze::load::Load;
 use crate::analyze::{Analysis, Saving, StockOrder, StockRun};
 use crate::graph::{Bytes, Micros};
 use crate::write::escape::Escaped;
@@ -27,6 +26,10 @@ const UNDECLARED_RANK_STEP: Rank = 10;
 
 /// Writes the verdict and as many of the leading figures as fit a screen of this size, which is
 /// taken as at least 72 by 23. Long names lose their start.
+///
+/// # Errors
+///
+/// If `out` fails.
 pub fn analysis_text(
     out: impl Write,
     analysis: &Analysis,
@@ -87,8 +90,7 @@ fn orders(screen: &mut Screen, analysis: &Analysis) {
             count(run.job_count, "job"),
             run.peak_workers
         );
-        let peak =
-            plan_peak.map(|_| Bytes(Load::of_memory(graph, run.spans.iter().copied()).peak()));
+        let peak = graph.has_memory().then(|| run.peak_memory(graph));
         rows.push((MINOR_ORDER_RANK, time(run.makespan), peak, label));
     }
 
@@ -127,13 +129,12 @@ fn late_starts(screen: &mut Screen, analysis: &Analysis) {
     let noun = if order == StockOrder::Cargo { "Crates" } else { "Jobs" };
     screen.gap(LATE_RANKS[0]);
     screen.line(LATE_RANKS[0], format!("{noun} that start too late in {}", tool::order(order)));
-    let heading = Row::new(LATE_RANKS[0], ["late by", "starts", "planned"], "job");
     let rows = LATE_RANKS.into_iter().zip(&analysis.late_starts).map(|(rank, late)| {
         let figures =
             [marked(late.late_by, false), marked(late.start, false), time(late.planned_start)];
         Row::new(rank, figures, analysis.graph.name(late.job))
     });
-    screen.table([heading].into_iter().chain(rows));
+    screen.headed_table(["late by", "starts", "planned"], "job", rows);
 }
 
 fn critical_path(screen: &mut Screen, analysis: &Analysis) {
@@ -156,39 +157,30 @@ fn critical_path(screen: &mut Screen, analysis: &Analysis) {
 
 fn fixes(screen: &mut Screen, analysis: &Analysis) {
     let Analysis { graph, plan, job_fixes, dependency_fixes, .. } = analysis;
-    let on_workers = |saving: Saving| marked(saving.on_workers, saving.is_exact);
-    let unlimited =
-        |saving: Saving| format!("({})", marked(saving.unlimited, analysis.doubts.is_empty()));
     let workers = count(plan.schedule().workers().get(), "worker");
     screen.gap(JOB_RANKS[0]);
-    screen.line(
-        JOB_RANKS[0],
-        format!("What to fix: time saved on {workers} (and on unlimited workers)"),
-    );
-    let heading = Row::new(JOB_RANKS[0], ["if free", "halved", "(if free)", "(halved)"], "job");
-    let jobs = JOB_RANKS.into_iter().zip(job_fixes).map(|(rank, fix)| {
-        let saved = [
-            on_workers(fix.free),
-            on_workers(fix.halved),
-            unlimited(fix.free),
-            unlimited(fix.halved),
-        ];
-        Row::new(rank, saved, graph.name(fix.job))
-    });
-    screen.table([heading].into_iter().chain(jobs));
-    if dependency_fixes.is_empty() {
-        return;
+    if job_fixes.iter().any(|fix| fix.free.on_workers > Micros::ZERO) {
+        let title = format!("What to fix: the time that one change alone saves on {workers}");
+        screen.line(JOB_RANKS[0], title);
+    } else {
+        let title = format!("What to fix: no one faster job would save time on {workers}");
+        screen.line(JOB_RANKS[0], title);
     }
-    let heading = Row::new(
-        DEPENDENCY_RANKS[0],
-        ["if gone", "(if gone)"],
-        "dependency -> job that waits for it",
-    );
-    let dependencies = DEPENDENCY_RANKS.into_iter().zip(dependency_fixes).map(|(rank, fix)| {
-        let saved = [on_workers(fix.removed), unlimited(fix.removed)];
-        Row { then: Some(graph.name(fix.job)), ..Row::new(rank, saved, graph.name(fix.dependency)) }
+    let jobs = job_fixes.iter().take_while(|fix| fix.free.on_workers > Micros::ZERO);
+    let jobs = JOB_RANKS.into_iter().zip(jobs).map(|(rank, fix)| {
+        let cost = marked(graph.cost(fix.job), !graph.is_estimated(fix.job));
+        Row::new(rank, [cost, saved(fix.halved), saved(fix.free)], graph.name(fix.job))
     });
-    screen.table([heading].into_iter().chain(dependencies));
+    screen.headed_table(["takes", "saved if halved", "saved if instant"], "job", jobs);
+    let dependencies = DEPENDENCY_RANKS.into_iter().zip(dependency_fixes).map(|(rank, fix)| {
+        let row = Row::new(rank, [saved(fix.removed)], graph.name(fix.dependency));
+        Row { then: Some(graph.name(fix.job)), ..row }
+    });
+    screen.headed_table(["saved if removed"], "dependency -> job that waits for it", dependencies);
+}
+
+fn saved(saving: Saving) -> String {
+    marked(saving.on_workers, saving.is_exact)
 }
 
 /// The planned and the sufficient count, and as many of the nearest powers of two as fit.

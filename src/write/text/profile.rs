@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::io::{self, Write};
 
+use super::memory::memory_of_profile;
 use super::screen::{Rank, Row, Screen};
 use super::totals::totals;
 use crate::analyze::load::Load;
@@ -16,6 +17,10 @@ const WEIGHTED_RANKS: [Rank; 6] = [3, 7, 14, 25, 37, 51];
 const IDLE_RANKS: [Rank; 6] = [2, 6, 13, 27, 39, 55];
 
 /// Writes as much of the profile as fits a screen of this size, which is taken as at least 72 by 23.
+///
+/// # Errors
+///
+/// If `out` fails.
 pub fn profile_text(
     out: impl Write,
     profile: &Profile,
@@ -24,8 +29,8 @@ pub fn profile_text(
 ) -> io::Result<()> {
     let graph = &profile.build.graph;
     let mut screen = Screen::new(columns);
-    screen.paragraph(0, &verdict::of_profile(profile).join(" "));
-    screen.cautions(&verdict::cautions_of_profile(profile));
+    screen.paragraph(0, &verdict::profile::sentences(profile).join(" "));
+    screen.cautions(&verdict::profile::cautions(profile));
     screen.gap(0);
     screen.line(
         0,
@@ -35,6 +40,7 @@ pub fn profile_text(
         timeline(&mut screen, run);
         idle_stretches(&mut screen, profile, run);
     }
+    memory_of_profile(&mut screen, profile);
     jobs(&mut screen, profile, "slowest jobs", &SLOWEST_RANKS, &profile.slowest);
     if profile.measured_run.is_some() {
         let mut by_weight = profile.slowest.clone();
@@ -75,23 +81,20 @@ fn idle_stretches(screen: &mut Screen, profile: &Profile, run: &MeasuredRun) {
     if run.idle_stretches.is_empty() {
         return;
     }
-    let heading =
-        Row::new(IDLE_RANKS[0], ["from", "for", "running"], "idle stretch, by its longest job");
     let rows = IDLE_RANKS.into_iter().zip(&run.idle_stretches).map(|(rank, stretch)| {
         let figures =
             [time(stretch.start), time(stretch.length()), format!("{:.1}", stretch.mean_running())];
         Row::new(rank, figures, stretch.job.map_or("(none)", |job| profile.build.graph.name(job)))
     });
     screen.gap(IDLE_RANKS[0]);
-    screen.table([heading].into_iter().chain(rows));
+    screen.headed_table(["from", "for", "running"], "idle stretch, by its longest job", rows);
 }
 
 fn jobs(screen: &mut Screen, profile: &Profile, title: &str, ranks: &[Rank], jobs: &[JobId]) {
     let graph = &profile.build.graph;
-    let heading = Row::new(ranks[0], ["cost", "weighted"], title);
     let rows = ranks.iter().zip(jobs).map(|(&rank, &job)| {
         Row::new(rank, [time(graph.cost(job)), time(profile.weighted_time(job))], graph.name(job))
     });
     screen.gap(ranks[0]);
-    screen.table([heading].into_iter().chain(rows));
+    screen.headed_table(["takes", "weighted"], title, rows);
 }

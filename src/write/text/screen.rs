@@ -109,6 +109,20 @@ impl Screen {
         self.line(rank, line);
     }
 
+    /// A table under a row of headings, which stays as long as any row does. No rows give no table.
+    pub fn headed_table<'a>(
+        &mut self,
+        headings: impl IntoIterator<Item = impl Into<String>>,
+        names_heading: &'a str,
+        rows: impl IntoIterator<Item = Row<'a>>,
+    ) {
+        let mut rows = rows.into_iter().peekable();
+        if let Some(first) = rows.peek() {
+            let heading = Row::new(first.rank, headings, names_heading);
+            self.table([heading].into_iter().chain(rows));
+        }
+    }
+
     pub fn table<'a>(&mut self, rows: impl IntoIterator<Item = Row<'a>>) {
         let rows: Vec<Row> = rows.into_iter().collect();
         let width = |column: usize| {

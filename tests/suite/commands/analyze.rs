@@ -7,10 +7,10 @@ use std::process::Command;
 use buildspan::analyze::Analyzer;
 use buildspan::read::Reader;
 use buildspan::{Micros, Solver, write};
-use serde_json::json;
+use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
-use super::{CAPNPROTO, MEMORY, NAMES, SMALL, json, stdout, succeed};
+use super::{CAPNPROTO, MEMORY, NAMES, SMALL, command, json, stdout, succeed, text};
 use crate::common::{buildspan, fixture};
 
 #[test]
@@ -101,4 +101,55 @@ fn a_ninja_log_of_one_run_is_set_beside_the_plan() {
 fn the_page_works_in_a_browser() {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/check_page.py");
     succeed(Command::new("python3").args(["-B", script]).arg(buildspan().get_program()));
+}
+
+#[test]
+fn without_a_count_the_workers_are_those_that_the_run_showed() {
+    // More jobs ran at once than any machine that runs this test has cores.
+    const JOBS: usize = 1_500;
+    let folder = tempfile::tempdir().unwrap();
+    let statements: String = (0..JOBS).map(|job| format!("build {job}.o: cc\n")).collect();
+    let lines: String = (0..JOBS).map(|job| format!("0\t900\t0\t{job}.o\t{job}\n")).collect();
+    let manifest = format!("rule cc\n  command = true\n{statements}");
+    fs::write(folder.path().join("build.ninja"), manifest).unwrap();
+    fs::write(folder.path().join(".ninja_log"), format!("# ninja log v5\n{lines}")).unwrap();
+    assert_eq!(json("analyze", &folder)["workers"], JOBS);
+    assert_eq!(json("analyze -j 3", &folder)["workers"], 3);
+    let notes = command("analyze", &folder).output().unwrap().stderr;
+    assert!(text(&notes).contains("-j 1500, the most jobs that the measured run had at once"));
+}
+
+#[test]
+fn a_dependency_is_listed_only_if_its_removal_saves_time_on_the_workers() {
+    assert_eq!(json("analyze -j 1", SMALL)["dependency_fixes"], json!([]));
+    let shown = stdout("analyze", SMALL).split_whitespace().collect::<Vec<_>>().join(" ");
+    for part in [
+        "takes saved if halved saved if instant job 1.20 s ~200 ms 501 ms parser.o",
+        "saved if removed dependency -> job that waits for it",
+    ] {
+        assert!(shown.contains(part), "{part}\n{shown}");
+    }
+}
+
+#[test]
+fn no_advice_or_folder_is_made_of_the_names_that_model_a_recursive_make() {
+    let manifest = r#"
+        tool = "make"
+        job = [
+            { name = "lib/a.o", cost = 500 },
+            { name = "lib/liba.a", cost = 400, deps = ["lib/a.o"] },
+            { name = "(end of make -f lib/build.make)", phony = true, deps = ["lib/liba.a"] },
+            { name = "lib/all (recursive in top/Makefile2)", cost = 300, deps = ["(end of make -f lib/build.make)"] },
+            { name = "app", cost = 200, deps = ["lib/all (recursive in top/Makefile2)"] },
+        ]"#;
+    let file = tempfile::NamedTempFile::with_suffix(".toml").unwrap();
+    fs::write(&file, manifest).unwrap();
+    let analysis = json("analyze -j 2", &file);
+    assert_eq!(column(&analysis["dependency_fixes"], "job"), ["lib/liba.a"]);
+    assert_eq!(column(&analysis["folders"], "name"), ["lib", ""]);
+}
+
+/// One field of each row of a list.
+pub(super) fn column(rows: &Value, field: &str) -> Vec<Value> {
+    rows.as_array().unwrap().iter().map(|row| row[field].clone()).collect()
 }

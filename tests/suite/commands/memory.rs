@@ -4,6 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
+use super::analyze::column;
 use super::{MEMORY, json, stdout};
 
 const GIB: u64 = 1 << 30;
@@ -45,7 +46,8 @@ fn the_text_gives_the_peaks_the_safe_count_and_what_more_memory_would_save() {
         "needs 9.5 GiB with 4 workers; it fits with 1 worker, and then takes 31.00 s",
         "More memory helps up to 10 GiB, which would save about 54%.",
         "1 job estimated",
-        "~3 GiB ~6.00 s ~0 ms src/c.o",
+        "~3 GiB ~0 ms ~6.00 s src/c.o",
+        "saved with half saved with none",
     ] {
         assert!(text.contains(part), "{part}\n{text}");
     }
@@ -63,6 +65,19 @@ fn a_budget_that_is_ample_or_too_small_for_one_job_is_told_as_such() {
     let tight = json("analyze --memory 2GiB", MEMORY);
     assert_eq!(tight["memory"]["safe_run"], Value::Null);
     assert!(tight["verdict"]["text"].as_str().unwrap().contains("\"src/a.o\" alone needs 3 GiB"));
+}
+
+#[test]
+fn the_largest_jobs_are_named_without_a_budget() {
+    let input = "memory/cmake-capnproto-debug.toml";
+    let words = "analyze -j 8 --max-iterations 0";
+    let memory = &json(words, input)["memory"];
+    assert_eq!(memory["budget"], Value::Null);
+    let largest = "c++/src/kj/CMakeFiles/kj-http.dir/compat/http.c++.o";
+    assert_eq!(column(&memory["largest_jobs"], "name")[0], largest);
+    let text = stdout(words, input);
+    let row = text.lines().skip_while(|line| !line.ends_with("largest jobs")).nth(1).unwrap();
+    assert!(row.contains("600 MiB") && row.ends_with(largest), "{text}");
 }
 
 #[test]

@@ -1,10 +1,12 @@
 //! What holds a build back, in words. The text, the JSON and the page all say the same.
 
+pub(super) mod profile;
+
 use super::escape::shorten;
 use super::tool;
 use super::words::{capitalised, count, grouped, percent, time};
-use crate::analyze::{Analysis, Bottleneck, Memory, Profile, StockOrder, is_much_shorter};
-use crate::graph::{JobId, Micros};
+use crate::analyze::{Analysis, Bottleneck, Memory, StockOrder, is_much_shorter};
+use crate::graph::{Bytes, Graph, JobId, Micros};
 use crate::read::Doubt;
 
 const LONGEST_NAME: usize = 40;
@@ -53,8 +55,13 @@ fn workers(analysis: &Analysis) -> String {
     count(analysis.plan.schedule().workers().get(), "worker")
 }
 
-fn quoted(analysis: &Analysis, job: JobId) -> String {
-    format!("\"{}\"", shorten(analysis.graph.name(job), LONGEST_NAME))
+fn quoted(name: &str) -> String {
+    format!("\"{}\"", shorten(name, LONGEST_NAME))
+}
+
+fn too_large(graph: &Graph, job: JobId, budget: Bytes) -> String {
+    let (name, size) = (quoted(graph.name(job)), graph.memory(job));
+    format!("{name} alone needs {size}, which is more than the budget of {budget}.")
 }
 
 fn cause(analysis: &Analysis) -> String {
@@ -64,8 +71,7 @@ fn cause(analysis: &Analysis) -> String {
     let bound = if explained { "bound" } else { "bound mostly" };
     match analysis.plan_bottleneck {
         Bottleneck::Pool(pool) => {
-            let name = shorten(&analysis.graph.pools()[pool.index()].name, LONGEST_NAME);
-            format!("bound by the pool \"{name}\"")
+            format!("bound by the pool {}", quoted(&analysis.graph.pools()[pool.index()].name))
         }
         Bottleneck::Memory => "bound by memory".to_owned(),
         Bottleneck::Work => format!("{bound} by work"),
@@ -132,7 +138,7 @@ pub(super) fn order_advice(analysis: &Analysis) -> String {
     let Some(latest) = analysis.late_starts.first() else {
         return format!("buildspan cannot steer {tool}, but splitting long jobs would help.");
     };
-    let latest = quoted(analysis, latest.job);
+    let latest = quoted(analysis.graph.name(latest.job));
     if order == StockOrder::Cargo {
         format!(
             "cargo starts {latest} too late. It takes no order, but it starts a crate sooner when \
@@ -154,11 +160,7 @@ fn overflow(analysis: &Analysis) -> Vec<String> {
         return Vec::new();
     }
     let Some(safe) = memory.safe_run else {
-        let (job, size) =
-            (quoted(analysis, memory.largest_job), analysis.graph.memory(memory.largest_job));
-        return vec![format!(
-            "{job} alone needs {size}, which is more than the budget of {budget}."
-        )];
+        return vec![too_large(analysis.graph, memory.largest_job, budget)];
     };
     let (stock, makespan) = (analysis.stock, analysis.plan.makespan());
     let loss = match safe.makespan > makespan {
@@ -213,50 +215,4 @@ pub(super) fn more_memory(analysis: &Analysis) -> Option<String> {
     } else {
         format!("On {}, more than {enough} does not help.", workers(analysis))
     })
-}
-
-/// What a run without dependencies shows, and what it cannot.
-pub(super) fn of_profile(profile: &Profile) -> Vec<String> {
-    let graph = &profile.build.graph;
-    let mut sentences = Vec::new();
-    if let Some(run) = &profile.measured_run {
-        sentences.push(if run.job_count == graph.job_count() {
-            format!("This build took {}.", time(run.makespan))
-        } else {
-            let (ran, all) = (grouped(run.job_count), count(graph.job_count(), "job"));
-            format!("The last build took {}, for {ran} of the log's {all}.", time(run.makespan))
-        });
-        sentences.push(format!(
-            "It ran {:.1} jobs at once on average, and up to {}.",
-            run.mean_running(),
-            grouped(run.peak_workers),
-        ));
-        if let Some(longest) = run.idle_stretches.first() {
-            let idle = percent(run.idle_time(), run.makespan);
-            sentences
-                .push(format!("For {idle} of the time, half of its workers or more were idle."));
-            sentences.extend(longest.job.map(|job| {
-                let (length, name) =
-                    (time(longest.length()), shorten(graph.name(job), LONGEST_NAME));
-                format!("The longest such stretch lasted {length}, while \"{name}\" ran.")
-            }));
-        }
-    } else {
-        let (jobs, work) = (count(graph.job_count(), "job"), time(graph.total_work()));
-        sentences.push(format!("This build has {jobs} and {work} of work."));
-    }
-    sentences
-}
-
-/// What is missing from a [`Profile`], and how to get it.
-pub(super) fn cautions_of_profile(profile: &Profile) -> Vec<String> {
-    let sentence = |&doubt: &Doubt| {
-        match doubt {
-        Doubt::NoEdges => "A log has no dependencies, so it cannot tell what the build waited for, \
-                           or how short it could be. Analyse the folder with its build.ninja for that."
-            .to_owned(),
-        _ => caution(doubt),
-    }
-    };
-    profile.build.doubts.iter().map(sentence).collect()
 }
