@@ -27,7 +27,7 @@ mod json;
 pub(crate) mod limits;
 mod lookup;
 mod make;
-mod manifest;
+pub(crate) mod manifest;
 pub(crate) mod ninja;
 pub(crate) mod plan;
 mod rebuild;

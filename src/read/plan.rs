@@ -53,11 +53,19 @@ const GAP_TOLERANCE: f64 = 1e-4;
 
 impl SavedPlan {
     /// Reads a file.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, is not a plan, or has a newer version.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::parse(&Source::open(path.as_ref())?)
     }
 
     /// Reads a stream. `name` stands for it in messages.
+    ///
+    /// # Errors
+    ///
+    /// As for [`read`](Self::read).
     pub fn read_from(name: impl AsRef<Path>, input: impl io::Read) -> Result<Self, Error> {
         Self::parse(&Source::from_stream(name.as_ref(), input)?)
     }
@@ -97,8 +105,12 @@ impl SavedPlan {
         faults
     }
 
-    /// Its schedule, to hand to a [`Dispatcher`](crate::dispatch::Dispatcher), or else what keeps
-    /// it from being one of `graph`. The figures that it states are not checked.
+    /// Its schedule, to hand to a [`Dispatcher`](crate::dispatch::Dispatcher). The figures that it
+    /// states are not checked.
+    ///
+    /// # Errors
+    ///
+    /// Everything that keeps it from being a schedule of `graph`.
     pub fn schedule(&self, graph: &Graph) -> Result<Schedule, Vec<Fault>> {
         let mut faults = Vec::new();
         let mut slots = Vec::with_capacity(self.0.jobs.len());

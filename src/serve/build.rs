@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use rustc_hash::FxHashSet;
 
-use super::graph::{self, JsonGraph};
+use super::graph;
 use super::reply::{Code, Refusal, Reply};
-use super::request::{Request, Size, Workers};
+use super::request::Request;
 use crate::dispatch::{Dispatcher, NewJob, State};
+use crate::read::manifest::json::{JsonGraph, Size, Workers};
 use crate::{JobId, Micros};
 
 /// The last microsecond that a JSON number holds exactly: some 285 years.
@@ -22,6 +23,8 @@ pub(super) struct Build {
     started: Instant,
     /// The jobs that were last handed out at a time that the host gave.
     on_host_clock: FxHashSet<JobId>,
+    /// The commands of added jobs, which the dispatcher has no use for.
+    commands: Vec<(JobId, String)>,
 }
 
 /// The time of a request.
@@ -49,7 +52,12 @@ impl Build {
     ];
 
     pub fn new(dispatcher: Dispatcher) -> Self {
-        Self { dispatcher, started: Instant::now(), on_host_clock: FxHashSet::default() }
+        Self {
+            dispatcher,
+            started: Instant::now(),
+            on_host_clock: FxHashSet::default(),
+            commands: Vec::new(),
+        }
     }
 
     fn now(&self, request: &mut Request<'_>) -> Result<Now, Refusal> {
@@ -160,10 +168,12 @@ impl Build {
         for (pool, places) in graph::places(request.optional("pool")?, request.optional("uses")?)? {
             job = job.places(pool, places);
         }
+        let command: Option<String> = request.optional("command")?;
         let dependencies = request.optional("deps")?.unwrap_or_default();
         request.end()?;
         let dependencies = self.find_all(dependencies)?;
         let job = self.dispatcher.add(job)?;
+        self.commands.extend(command.map(|command| (job, command)));
         // Nothing depends on a new job, so this can find no cycle and leave it half added.
         let discovery = self.dispatcher.add_dependencies(job, &dependencies, Micros::ZERO)?;
         Ok(Reply::default().with("blocked", self.names(&discovery.blocked)))
@@ -219,6 +229,10 @@ impl Build {
 
     fn graph(&mut self, request: Request<'_>) -> Answer {
         request.end()?;
-        Ok(Reply::default().with("graph", JsonGraph::new(&self.dispatcher.to_graph()?)))
+        let mut graph = JsonGraph::new(&self.dispatcher.to_graph()?);
+        for (job, command) in &self.commands {
+            graph.jobs[job.index()].command = Some(command.clone());
+        }
+        Ok(Reply::default().with("graph", graph))
     }
 }

@@ -3,43 +3,9 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
-use serde::{Deserialize, Serialize};
-
 use super::reply::{Code, Refusal};
-use super::request::{Object, Size, Workers};
-use crate::{Graph, GraphBuilder, JobId, Micros, dispatch};
-
-#[derive(Deserialize, Serialize)]
-#[serde(deny_unknown_fields, expecting = "an object with jobs")]
-pub(super) struct JsonGraph {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    memory: Option<Size>,
-    #[serde(default)]
-    pools: Object<NonZeroUsize>,
-    jobs: Vec<Node>,
-}
-
-#[derive(Deserialize, Serialize)]
-#[serde(deny_unknown_fields, expecting = "a job")]
-struct Node {
-    name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    cost: Option<Micros>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    kind: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    memory: Option<Size>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    workers: Option<Workers>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    deps: Vec<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pool: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    uses: Option<Object<NonZeroUsize>>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    barrier: bool,
-}
+use crate::read::manifest::json::{JsonGraph, JsonJob, Object, Size, Workers};
+use crate::{Graph, GraphBuilder, JobId, dispatch};
 
 /// The places that a job's `pool` and `uses` ask for together.
 pub(super) fn places(
@@ -57,17 +23,17 @@ pub(super) fn places(
 }
 
 impl JsonGraph {
-    pub fn new(graph: &Graph) -> Self {
+    pub(super) fn new(graph: &Graph) -> Self {
         Self {
             memory: graph.memory_budget().map(Size),
             pools: Object(
                 graph.pools().iter().map(|pool| (pool.name.clone(), pool.depth)).collect(),
             ),
-            jobs: graph.nodes().map(|node| Node::new(graph, node)).collect(),
+            jobs: graph.nodes().map(|node| JsonJob::new(graph, node)).collect(),
         }
     }
 
-    pub fn build(mut self) -> Result<Graph, Refusal> {
+    pub(super) fn build(mut self) -> Result<Graph, Refusal> {
         let mut builder = GraphBuilder::new();
         for (name, &depth) in &self.pools.0 {
             builder.pool(name, depth)?;
@@ -87,7 +53,7 @@ impl JsonGraph {
     }
 }
 
-impl Node {
+impl JsonJob {
     fn new(graph: &Graph, id: JobId) -> Self {
         let name_of = |pool: crate::PoolId| graph.pools()[pool.index()].name.clone();
         // One place in one pool is written as `pool`, which every version of a host knows.
@@ -101,6 +67,7 @@ impl Node {
         };
         Self {
             name: graph.name(id).to_owned(),
+            command: graph.command(id).map(str::to_owned),
             cost: (!graph.is_barrier(id) && !graph.is_estimated(id)).then(|| graph.cost(id)),
             kind: graph.stated_kind(id).map(str::to_owned),
             memory: graph.stated_memory(id).map(Size),
@@ -113,18 +80,16 @@ impl Node {
     }
 
     fn add_to(&mut self, builder: &mut GraphBuilder) -> Result<JobId, Refusal> {
+        self.check().map_err(Refusal::bad_request)?;
         let places = places(self.pool.take(), self.uses.take())?;
-        let has_needs = self.memory.is_some() || self.workers.is_some() || !places.is_empty();
-        if self.barrier && (self.cost.is_some() || has_needs) {
-            let message =
-                format!("barrier {:?} can have no cost, memory, workers or pool", self.name);
-            return Err(Refusal::bad_request(message));
-        }
         let job = if self.barrier {
             builder.barrier(&self.name)
         } else {
             builder.job(&self.name, self.cost)
         }?;
+        if let Some(command) = self.command.take() {
+            builder.set_command(job, command);
+        }
         if let Some(kind) = &self.kind {
             builder.set_kind(job, kind);
         }

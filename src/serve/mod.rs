@@ -29,8 +29,12 @@ const LINE_BYTES: usize = 64 << 20;
 
 /// Answers each line of `input` with one line, flushed, until the input ends.
 ///
-/// A bad line, or one over 64 MiB, gets an error reply and changes nothing. Only a failure to
-/// read or write ends it early. A request may name files to read, as the caller.
+/// A bad line, or one over 64 MiB, gets an error reply and changes nothing. A request may name
+/// files to read, as the caller.
+///
+/// # Errors
+///
+/// Only if `input` or `output` fails.
 pub fn run(input: impl BufRead, output: impl Write) -> io::Result<()> {
     run_within(LINE_BYTES, input, output)
 }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::graph::JsonGraph;
 use super::reply::{Refusal, Reply};
-use super::request::{Request, Size};
+use super::request::Request;
 use crate::dispatch::{Dispatcher, Mode, brief_search};
 use crate::read::Reader;
+use crate::read::manifest::json::{JsonGraph, Size};
 use crate::write::json::plan::PlanDocument;
 use crate::{Algorithm, Graph, JobId, Micros, Plan, Solver};
 

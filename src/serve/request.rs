@@ -1,84 +1,13 @@
 //! A request's fields, each parsed when it is asked for.
 
 use std::collections::BTreeMap;
-use std::fmt;
-use std::num::NonZeroUsize;
 
-use serde::de::{self, MapAccess, Visitor};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::reply::{Code, Refusal};
-use crate::Bytes;
-use crate::read::{json_cause, limits};
-
-/// An amount of memory: a number of bytes, or a string with a unit.
-#[derive(Clone, Copy, Deserialize, Serialize)]
-#[serde(try_from = "serde_json::Value")]
-pub(super) struct Size(pub Bytes);
-
-impl TryFrom<serde_json::Value> for Size {
-    type Error = String;
-
-    fn try_from(value: serde_json::Value) -> Result<Self, String> {
-        let size = match (value.as_str(), value.as_f64()) {
-            (Some(text), _) => text.parse(),
-            (_, Some(bytes)) => Bytes::from_count(bytes, Bytes(1)),
-            _ => return Err(r#"expected a number of bytes, or a size such as "1.5GiB""#.to_owned()),
-        };
-        size.map(Self).map_err(|cause| format!("bad size {value}: {cause}"))
-    }
-}
-
-/// How many workers one job takes.
-#[derive(Clone, Copy, Deserialize, Serialize)]
-#[serde(try_from = "NonZeroUsize")]
-pub(super) struct Workers(pub NonZeroUsize);
-
-impl TryFrom<NonZeroUsize> for Workers {
-    type Error = String;
-
-    fn try_from(count: NonZeroUsize) -> Result<Self, String> {
-        match count.get() {
-            ..=limits::JOB_WORKERS => Ok(Self(count)),
-            _ => Err(format!("a job can take {} workers at most", limits::JOB_WORKERS)),
-        }
-    }
-}
-
-/// A JSON object in which no key stands twice.
-#[derive(Serialize)]
-pub(super) struct Object<V>(pub BTreeMap<String, V>);
-
-impl<V> Default for Object<V> {
-    fn default() -> Self {
-        Self(BTreeMap::new())
-    }
-}
-
-impl<'de, V: Deserialize<'de>> Deserialize<'de> for Object<V> {
-    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self::default())
-    }
-}
-
-impl<'de, V: Deserialize<'de>> Visitor<'de> for Object<V> {
-    type Value = Self;
-
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some((key, value)) = map.next_entry::<String, V>()? {
-            if self.0.contains_key(&key) {
-                return Err(de::Error::custom(format!("duplicate key {key:?}")));
-            }
-            self.0.insert(key, value);
-        }
-        Ok(self)
-    }
-}
+use crate::read::json_cause;
+use crate::read::manifest::json::Object;
 
 pub(super) struct Request<'a> {
     id: Option<&'a RawValue>,

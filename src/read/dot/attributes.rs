@@ -6,7 +6,7 @@ use super::drawing::{Drawing, Key};
 use super::label::decode_entities;
 use super::lexer::Token;
 use crate::Micros;
-use crate::read::{Doubt, Draft, Error, Node, Tool, cost, figure};
+use crate::read::{Doubt, Draft, Error, Node, Tool, cost, figure, manifest};
 
 /// Reads the graph's own attributes. Pools must be known before any job is.
 pub(super) fn describe_build(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
@@ -69,6 +69,12 @@ pub(super) fn describe_job(
         if drawing.is_true(node, Key::Cached) {
             draft.set_cache_hit(job, true);
         }
+        let run = match (time(drawing, node, Key::Start)?, time(drawing, node, Key::End)?) {
+            (Some(start), Some(end)) => manifest::add_measured(draft, job, start, end),
+            (None, None) => Ok(()),
+            _ => Err(Error::new("a job needs both start and end, or neither")),
+        };
+        run.map_err(|error| draft.blame(job, error))?;
     }
     if let Some(kind) = drawing.text(node, Key::Kind) {
         draft.set_kind(job, &decode_entities(&kind));

@@ -1,5 +1,6 @@
 //! TOML manifests.
 
+pub(crate) mod json;
 mod pieces;
 mod plain;
 mod schema;
@@ -51,8 +52,20 @@ struct Deferred<T> {
     span: Range<u32>,
 }
 
-/// Gives a job its cost, or its processor time.
-type SetTime = fn(&mut Draft, Node, Micros);
+/// The keys of a job that hold a time.
+#[derive(Clone, Copy)]
+enum TimeKey {
+    Cost,
+    Cpu,
+    Start,
+    End,
+}
+
+/// A time as far as it is known before the file's `unit` is.
+enum Time {
+    Bare(f64),
+    Exact(Micros),
+}
 
 struct Manifest<'a> {
     text: &'a str,
@@ -61,8 +74,7 @@ struct Manifest<'a> {
     shift: usize,
     draft: Draft,
     unit: Option<Micros>,
-    /// Times without a unit, which wait for `unit`.
-    bare_times: Vec<Deferred<(f64, SetTime)>>,
+    times: Vec<Deferred<(TimeKey, Time)>>,
     /// The names that `dependencies` and `pools` refer to.
     mentioned: Names,
     dependencies: Vec<Deferred<u32>>,
@@ -78,7 +90,7 @@ impl<'a> Manifest<'a> {
             shift: 0,
             draft,
             unit: None,
-            bare_times: Vec::new(),
+            times: Vec::new(),
             mentioned: Names::default(),
             dependencies: Vec::new(),
             pools: Vec::new(),
@@ -167,7 +179,7 @@ impl<'a> Manifest<'a> {
         let node = self.declare(&job.name, job.phony)?;
         let holds_places = job.pool.is_some() || !job.uses.is_empty();
         let has_figures = job.cost.is_some() || job.memory.is_some() || job.workers.is_some();
-        let runs = job.command.is_some() || job.cpu.is_some() || job.cached;
+        let runs = job.command.is_some() || job.cpu.is_some() || job.cached || job.start.is_some();
         if job.phony && (has_figures || holds_places || runs) {
             let cause =
                 "a phony only orders jobs, so it has no command, cost, memory, workers or pool";
@@ -176,11 +188,20 @@ impl<'a> Manifest<'a> {
         if let Some(command) = &job.command {
             self.draft.set_command(node, command.get_ref().as_ref());
         }
-        if let Some(cost) = &job.cost {
-            self.set_time(node, cost, Draft::set_cost)?;
+        if job.start.is_some() != job.end.is_some() {
+            return Err(
+                self.fault(&job.name, Error::new("a job needs both start and end, or neither"))
+            );
         }
-        if let Some(cpu) = &job.cpu {
-            self.set_time(node, cpu, Draft::set_cpu_time)?;
+        for (key, time) in [
+            (TimeKey::Cost, &job.cost),
+            (TimeKey::Cpu, &job.cpu),
+            (TimeKey::Start, &job.start),
+            (TimeKey::End, &job.end),
+        ] {
+            if let Some(time) = time {
+                self.times.push(self.defer(node, (key, self.time(time)?), time));
+            }
         }
         if job.cached {
             self.draft.set_cache_hit(node, true);
@@ -242,30 +263,38 @@ impl<'a> Manifest<'a> {
         }
     }
 
-    fn set_time(&mut self, job: Node, cost: &Spanned<Cost<'_>>, set: SetTime) -> Result<(), Error> {
-        let count = match cost.get_ref() {
-            Cost::Number(count) => *count,
+    fn time(&self, written: &Spanned<Cost<'_>>) -> Result<Time, Error> {
+        match written.get_ref() {
+            Cost::Number(count) => Ok(Time::Bare(*count)),
             Cost::Text(text) => {
-                let parse = |unit| cost::parse(text, unit).map_err(|error| self.fault(cost, error));
-                match text.trim().replacen(',', ".", 1).parse() {
-                    Ok(count) => parse(Micros(1)).map(|_| count)?,
-                    Err(_) => return parse(Micros(1)).map(|cost| set(&mut self.draft, job, cost)),
-                }
+                let exact = cost::parse(text, Micros(1)).map_err(|e| self.fault(written, e))?;
+                Ok(text.trim().replacen(',', ".", 1).parse().map_or(Time::Exact(exact), Time::Bare))
             }
-        };
-        self.bare_times.push(self.defer(job, (count, set), cost));
-        Ok(())
+        }
     }
 
     fn resolve(self) -> Result<Draft, Error> {
         let Self { text, mut draft, mentioned, .. } = self;
         let widen = |span: Range<u32>| span.start as usize..span.end as usize;
-        for Deferred { job, value: (count, set), span } in self.bare_times {
-            let cost = Micros::from_count(count, self.unit.unwrap_or(Micros::MILLISECOND));
+        let mut start = Micros::ZERO;
+        for Deferred { job, value: (key, time), span } in self.times {
             let span = widen(span);
-            let cost =
-                cost.map_err(|cause| cost::bad(&text[span.clone()], cause).at(text, span))?;
-            set(&mut draft, job, cost);
+            let time = match time {
+                Time::Exact(time) => time,
+                Time::Bare(count) => {
+                    Micros::from_count(count, self.unit.unwrap_or(Micros::MILLISECOND)).map_err(
+                        |cause| cost::bad(&text[span.clone()], cause).at(text, span.clone()),
+                    )?
+                }
+            };
+            match key {
+                TimeKey::Cost => draft.set_cost(job, time),
+                TimeKey::Cpu => draft.set_cpu_time(job, time),
+                TimeKey::Start => start = time,
+                TimeKey::End => {
+                    add_measured(&mut draft, job, start, time).map_err(|e| e.at(text, span))?
+                }
+            }
         }
         for Deferred { job, value: (name, places), span } in self.pools {
             let name = mentioned.get(name as usize);
@@ -290,6 +319,20 @@ impl<'a> Manifest<'a> {
         }
         Ok(draft)
     }
+}
+
+/// Adds a job to the measured run.
+pub(super) fn add_measured(
+    draft: &mut Draft,
+    job: Node,
+    start: Micros,
+    end: Micros,
+) -> Result<(), Error> {
+    if end < start {
+        return Err(Error::new(format!("job {:?} ends before it starts", draft.name(job))));
+    }
+    draft.measured.push((job, start, end));
+    Ok(())
 }
 
 pub(super) fn check_version(version: i64, newest: i64) -> Result<(), Error> {

@@ -20,6 +20,7 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
     let (mut name, mut cost, mut deps, mut pool, mut kind) = (None, None, None, None, None);
     let (mut memory, mut target, mut phony) = (None, None, None);
     let (mut command, mut cpu, mut cached) = (None, None, None);
+    let (mut began, mut end) = (None, None);
     loop {
         cursor.blank_lines();
         // A table in single brackets may be this job's own, as `[job.uses]` is.
@@ -33,6 +34,8 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
                 cost,
                 cpu,
                 cached,
+                start: began,
+                end,
                 memory,
                 workers,
                 deps,
@@ -54,6 +57,8 @@ pub(super) fn job(text: &str, start: usize) -> Option<(Job<'_>, usize)> {
             "command" if command.is_none() => command = Some(cursor.string()?),
             "cpu" if cpu.is_none() => cpu = Some(cursor.cost()?),
             "cached" if cached.is_none() => cached = Some(cursor.eat("true")?),
+            "start" if began.is_none() => began = Some(cursor.cost()?),
+            "end" if end.is_none() => end = Some(cursor.cost()?),
             "memory" if memory.is_none() => memory = Some(cursor.size()?),
             "target" if target.is_none() => target = Some(cursor.string()?),
             "deps" if deps.is_none() => deps = Some(cursor.strings()?),
@@ -156,7 +161,7 @@ mod tests {
     fn whatever_it_accepts_the_toml_crate_reads_the_same() {
         let table = "[[job]] # a\r\nname = \"é x\"\ncost=10.25\n\n  deps = [ \"a\", # b\n\"\",]\n\
                      pool = \"p\"\nkind = \"k\"\nmemory = \"1G\"\ntarget = \"t\"\nphony = true\n\
-                     command = \"c\"\ncpu = 7\ncached = true";
+                     command = \"c\"\ncpu = 7\ncached = true\nstart = 0\nend = 8";
         let pieces: Vec<char> = "\"'\\[]#=,. \t\r\n\u{7f}\u{1}019e_-é".chars().collect();
         let mut random = fastrand::Rng::with_seed(1);
         let mut accepted = 0;

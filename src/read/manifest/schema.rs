@@ -11,9 +11,9 @@ pub(super) type Text<'a> = Spanned<Cow<'a, str>>;
 
 pub(super) const TOP_KEYS: [&str; 8] =
     ["version", "unit", "workers", "memory", "tool", "doubts", "pools", "job"];
-pub(super) const JOB_KEYS: [&str; 13] = [
-    "name", "command", "cost", "cpu", "cached", "memory", "workers", "deps", "pool", "uses",
-    "kind", "target", "phony",
+pub(super) const JOB_KEYS: [&str; 15] = [
+    "name", "command", "cost", "cpu", "cached", "start", "end", "memory", "workers", "deps",
+    "pool", "uses", "kind", "target", "phony",
 ];
 
 /// A number for each of some pools.
@@ -48,6 +48,8 @@ pub(super) struct Job<'a> {
     pub(super) cpu: Option<Spanned<Cost<'a>>>,
     #[serde(default)]
     pub(super) cached: bool,
+    pub(super) start: Option<Spanned<Cost<'a>>>,
+    pub(super) end: Option<Spanned<Cost<'a>>>,
     pub(super) memory: Option<Spanned<Size<'a>>>,
     pub(super) workers: Option<Spanned<i64>>,
     #[serde(default)]

@@ -12,7 +12,7 @@ use crate::{JobId, Pool};
 /// characters.
 const PART: usize = 1_000;
 
-pub(super) fn write(mut out: impl Write, snapshot: Snapshot<'_>) -> io::Result<()> {
+pub(super) fn write(mut out: impl Write, snapshot: &Snapshot<'_>) -> io::Result<()> {
     let graph = snapshot.graph;
     writeln!(out, "digraph buildspan {{")?;
     if let Some(workers) = snapshot.workers {
@@ -48,7 +48,7 @@ pub(super) fn write(mut out: impl Write, snapshot: Snapshot<'_>) -> io::Result<(
     writeln!(out, "}}")
 }
 
-fn attributes(snapshot: Snapshot<'_>, node: JobId) -> Vec<String> {
+fn attributes(snapshot: &Snapshot<'_>, node: JobId) -> Vec<String> {
     let graph = snapshot.graph;
     let mut attributes = Vec::new();
     let name = DotString(graph.name(node));
@@ -65,6 +65,9 @@ fn attributes(snapshot: Snapshot<'_>, node: JobId) -> Vec<String> {
     }
     if snapshot.is_cache_hit(node) {
         attributes.push("cached=true".to_owned());
+    }
+    if let Some((start, end)) = snapshot.measured.get(&node) {
+        attributes.push(format!("start={}, end={}", start.as_millis_f64(), end.as_millis_f64()));
     }
     if let Some(command) = graph.command(node) {
         attributes.push(format!("command={}", DotString(command)));

@@ -20,7 +20,7 @@ use crate::read::Build;
 ///
 /// If `out` fails.
 pub fn graph_toml(out: impl Write, graph: &Graph, workers: Option<NonZeroUsize>) -> io::Result<()> {
-    toml::write(out, Snapshot::of_graph(graph, workers))
+    toml::write(out, &Snapshot::of_graph(graph, workers))
 }
 
 /// Writes Graphviz DOT, with commands, costs, memory, pools and barriers as attributes.
@@ -31,17 +31,17 @@ pub fn graph_toml(out: impl Write, graph: &Graph, workers: Option<NonZeroUsize>)
 ///
 /// If `out` fails.
 pub fn graph_dot(out: impl Write, graph: &Graph, workers: Option<NonZeroUsize>) -> io::Result<()> {
-    dot::write(out, Snapshot::of_graph(graph, workers))
+    dot::write(out, &Snapshot::of_graph(graph, workers))
 }
 
-/// Like [`graph_toml`], and also keeps the build's tool and doubts, and each job's target,
-/// processor time and cache hit.
+/// Like [`graph_toml`], and also keeps the build's tool, doubts and measured run, and each job's
+/// target, processor time and cache hit.
 ///
 /// # Errors
 ///
 /// If `out` fails.
 pub fn build_toml(out: impl Write, build: &Build) -> io::Result<()> {
-    toml::write(out, Snapshot::of_build(build))
+    toml::write(out, &Snapshot::of_build(build))
 }
 
 /// Like [`graph_dot`], and also keeps all that [`build_toml`] does.
@@ -50,5 +50,5 @@ pub fn build_toml(out: impl Write, build: &Build) -> io::Result<()> {
 ///
 /// If `out` fails.
 pub fn build_dot(out: impl Write, build: &Build) -> io::Result<()> {
-    dot::write(out, Snapshot::of_build(build))
+    dot::write(out, &Snapshot::of_build(build))
 }

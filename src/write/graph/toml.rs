@@ -8,7 +8,7 @@ use super::snapshot::Snapshot;
 use crate::JobId;
 use crate::write::escape::is_unprintable;
 
-pub(super) fn write(mut out: impl Write, snapshot: Snapshot<'_>) -> io::Result<()> {
+pub(super) fn write(mut out: impl Write, snapshot: &Snapshot<'_>) -> io::Result<()> {
     let graph = snapshot.graph;
     writeln!(out, "version = {}\nunit = \"ms\"", oldest_version(snapshot))?;
     if let Some(workers) = snapshot.workers {
@@ -33,7 +33,7 @@ pub(super) fn write(mut out: impl Write, snapshot: Snapshot<'_>) -> io::Result<(
 }
 
 /// A file states the oldest version that can hold it, so that older releases read what they can.
-fn oldest_version(snapshot: Snapshot<'_>) -> u8 {
+fn oldest_version(snapshot: &Snapshot<'_>) -> u8 {
     const DOUBTS_OF_VERSION_2: [&str; 4] =
         ["no_edges", "partial_edges", "inferred_edges", "cached_costs"];
     let (graph, doubts) = (snapshot.graph, snapshot.doubts());
@@ -42,7 +42,8 @@ fn oldest_version(snapshot: Snapshot<'_>) -> u8 {
             || snapshot.cpu_time(job).is_some()
             || snapshot.is_cache_hit(job)
     };
-    if graph.jobs().any(needs_3) || doubts.iter().any(|key| !DOUBTS_OF_VERSION_2.contains(key)) {
+    let has_new_doubt = doubts.iter().any(|key| !DOUBTS_OF_VERSION_2.contains(key));
+    if has_new_doubt || !snapshot.measured.is_empty() || graph.jobs().any(needs_3) {
         return 3;
     }
     let needs_2 = |job| {
@@ -55,7 +56,7 @@ fn oldest_version(snapshot: Snapshot<'_>) -> u8 {
     if knows_memory || knows_origin || graph.jobs().any(needs_2) { 2 } else { 1 }
 }
 
-fn write_job(mut out: impl Write, snapshot: Snapshot<'_>, node: JobId) -> io::Result<()> {
+fn write_job(mut out: impl Write, snapshot: &Snapshot<'_>, node: JobId) -> io::Result<()> {
     let graph = snapshot.graph;
     writeln!(out, "\n[[job]]\nname = {}", TomlString(graph.name(node)))?;
     if let Some(command) = graph.command(node) {
@@ -74,6 +75,9 @@ fn write_job(mut out: impl Write, snapshot: Snapshot<'_>, node: JobId) -> io::Re
     }
     if snapshot.is_cache_hit(node) {
         writeln!(out, "cached = true")?;
+    }
+    if let Some((start, end)) = snapshot.measured.get(&node) {
+        writeln!(out, "start = {}\nend = {}", start.as_millis_f64(), end.as_millis_f64())?;
     }
     if let Some(memory) = graph.stated_memory(node) {
         writeln!(out, "memory = \"{}\"", memory.to_exact_string())?;

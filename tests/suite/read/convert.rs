@@ -7,7 +7,7 @@ use std::process::Command;
 use buildspan::{GraphBuilder, Micros, write};
 
 use super::check::describe;
-use super::read;
+use super::{assert_refused, read, timeline};
 use crate::common::{buildspan, fixture};
 
 fn stdout(command: &mut Command) -> Vec<u8> {
@@ -56,7 +56,19 @@ fn version_3_opens_whole_and_survives_convert() {
             let facts =
                 |job| (build.graph.command(job), build.cpu_time(job), build.is_cache_hit(job));
             assert_eq!(build.graph.jobs().map(facts).collect::<Vec<_>>(), expected, "{sample}");
+            assert_eq!(timeline(&build), "main.o:500-2100", "{sample}");
         }
+    }
+}
+
+#[test]
+fn a_measured_run_needs_a_start_and_a_later_end() {
+    for (text, expected) in [
+        ("[[job]]\nname = 'a'\nstart = 1", "in:2:8: a job needs both start and end"),
+        ("[[job]]\nname = 'a'\nend = 9\nstart = '1s'", "in:3:7: job \"a\" ends before it starts"),
+        ("digraph buildspan {\na [end=1] }", "in:2: a job needs both start and end"),
+    ] {
+        assert_refused(read(text), expected);
     }
 }
 
