@@ -23,6 +23,8 @@ pub(crate) struct Costs {
     pub(crate) measured: Vec<(String, Micros, Micros)>,
     /// Whether some of the costs look like cache hits.
     pub(crate) has_cache_hits: bool,
+    /// Which columns of a sheet were read, in words.
+    pub(crate) columns: Option<String>,
     pub(crate) warnings: Vec<String>,
 }
 

@@ -4,12 +4,18 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
+use super::PLAN_FOLDER;
 use crate::read::lookup::Lookup;
+use crate::read::ninja::canonical;
 use crate::read::suggest::did_you_mean;
 use crate::read::{Costs, Doubt, Draft, Error, Node, cost};
 
 /// Sets the figures of the jobs that a file names, and notes how many those are. None is an error.
-pub(super) fn apply(file: Costs, path: &Path, draft: &mut Draft) -> Result<(), Error> {
+pub(super) fn apply(mut file: Costs, path: &Path, draft: &mut Draft) -> Result<(), Error> {
+    if file.is_log {
+        file.entries.retain(|(name, _)| !name.starts_with(PLAN_FOLDER));
+        alias_canonical_paths(draft);
+    }
     let lookup = Lookup::new(draft);
     let note = check_names(&file, &lookup, draft).map_err(|error| error.in_file(path))?;
     let costs = by_job(&file.entries, &lookup, draft);
@@ -38,6 +44,17 @@ pub(super) fn apply(file: Costs, path: &Path, draft: &mut Draft) -> Result<(), E
     draft.memory_fault =
         draft.memory_fault.take().or(file.memory_fault.map(|error| error.in_file(path)));
     Ok(())
+}
+
+/// A tool logs the job `./out//app` as `out/app`.
+fn alias_canonical_paths(draft: &mut Draft) {
+    for job in draft.nodes() {
+        let path = canonical(draft.name(job));
+        if draft.find(&path).is_none() && draft.alias_names.find(&path).is_none() {
+            let path = path.into_owned();
+            draft.alias(&path, job);
+        }
+    }
 }
 
 /// Each job that these names stand for, once, with the last figure given for it.
@@ -86,7 +103,8 @@ fn check_names(file: &Costs, lookup: &Lookup<'_>, draft: &Draft) -> Result<Strin
         return Err(Error::new(message).with_help(example));
     }
     let example = example.map(|example| format!(" ({example})")).unwrap_or_default();
-    Ok(format!("{matched} of {total} names matched{example}"))
+    let columns = file.columns.as_ref().map(|columns| format!("; {columns}")).unwrap_or_default();
+    Ok(format!("{matched} of {total} names matched{example}{columns}"))
 }
 
 fn none_matched(names: &[&str], warnings: &[String], draft: &Draft) -> Error {

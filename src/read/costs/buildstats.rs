@@ -19,6 +19,19 @@ pub(super) fn read(folder: &Path) -> Result<Costs, Error> {
             costs.measured.clear();
         }
     }
+    // A task whose result was fetched from the shared state leaves only the time of that fetch.
+    let count = costs.entries.len();
+    costs.entries.retain(|(name, _)| !name.ends_with("_setscene"));
+    if costs.entries.len() < count {
+        let fetched = format!("{} task(s) came from the shared state", count - costs.entries.len());
+        if costs.entries.is_empty() {
+            let help = "a build with an empty SSTATE_DIR times every task".to_owned();
+            return Err(Error::new(format!("{fetched}, and none ran")).with_help(help));
+        }
+        costs
+            .warnings
+            .push(format!("{}: {fetched}, which does not tell their times", folder.display()));
+    }
     if costs.entries.is_empty() {
         let help = "a folder of costs is BitBake's tmp/buildstats, or one build in it".to_owned();
         return Err(Error::new("this folder holds no finished task").with_help(help));

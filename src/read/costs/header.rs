@@ -4,6 +4,26 @@ use crate::{Bytes, Micros};
 
 /// The better heading comes first.
 const COST_WORDS: [&str; 6] = ["cost", "duration", "elapsed", "time", "runtime", "weight"];
+/// A job's cost is the time on the clock, so these beat all but `cost` itself.
+const WALL_WORDS: [&str; 5] = ["wall", "walltime", "wallclock", "clock", "real"];
+const PROCESSOR_WORDS: [&str; 6] = ["cpu", "processor", "user", "sys", "system", "kernel"];
+const MOMENT_WORDS: [&str; 6] = ["start", "end", "finish", "stamp", "utc", "date"];
+const PEAK_WORDS: [&str; 4] = ["peak", "max", "maximum", "maxrss"];
+/// Each of these makes a figure of memory something other than what a job holds at its peak.
+const NOT_PEAK_WORDS: [&str; 12] = [
+    "avg",
+    "average",
+    "mean",
+    "median",
+    "min",
+    "minimum",
+    "virtual",
+    "limit",
+    "requested",
+    "free",
+    "available",
+    "swap",
+];
 const MEMORY_WORDS: [&str; 5] = ["memory", "mem", "ram", "rss", "maxrss"];
 const NAME_WORDS: [&str; 7] = ["name", "job", "target", "output", "task", "file", "label"];
 
@@ -24,44 +44,96 @@ fn position(known: &[&str], word: &str) -> Option<usize> {
     known.iter().position(|&known| word == known || word.strip_suffix('s') == Some(known))
 }
 
-/// Lower is better; `None` if this cannot head the costs.
-fn cost_rank(heading: &str) -> Option<usize> {
-    let words = words(heading);
-    let plain: Vec<_> = words.iter().filter(|w| Micros::unit(w).is_none() && *w != "in").collect();
-    let is_moment = |word: &&String| ["start", "end", "finish", "stamp"].contains(&word.as_str());
-    if plain.iter().any(is_moment) || heading.starts_with(|c: char| c.is_ascii_digit()) {
+fn has_word(heading: &str, wanted: &[&str]) -> bool {
+    words(heading).iter().any(|word| wanted.contains(&word.as_str()))
+}
+
+/// The claim of a heading to hold the costs. The best comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    Cost,
+    WallTime,
+    /// Nothing but the word at this place in `COST_WORDS`.
+    Word(usize),
+    /// Such a word among others, or a unit alone.
+    Vague,
+    ProcessorTime,
+}
+
+fn cost_claim(heading: &str) -> Option<Claim> {
+    if has_word(heading, &MOMENT_WORDS) || heading.starts_with(|c: char| c.is_ascii_digit()) {
         return None;
     }
+    let words = words(heading);
+    let plain: Vec<_> = words.iter().filter(|w| Micros::unit(w).is_none() && *w != "in").collect();
+    let is_known =
+        |word: &&String| position(&COST_WORDS, word).or(position(&WALL_WORDS, word)).is_some();
+    if has_word(heading, &WALL_WORDS) && plain.iter().all(is_known) {
+        return Some(Claim::WallTime);
+    }
     match plain.iter().filter_map(|word| position(&COST_WORDS, word)).min() {
-        Some(rank) if plain.len() == 1 => Some(rank),
-        Some(_) => Some(COST_WORDS.len()),
-        None => (plain.is_empty() && !words.is_empty()).then_some(COST_WORDS.len()),
+        Some(_) if is_processor_time(heading) => Some(Claim::ProcessorTime),
+        Some(0) if plain.len() == 1 => Some(Claim::Cost),
+        Some(place) if plain.len() == 1 => Some(Claim::Word(place)),
+        Some(_) => Some(Claim::Vague),
+        None => (plain.is_empty() && !words.is_empty()).then_some(Claim::Vague),
     }
 }
 
-/// The columns with the best claim to hold the costs.
-pub(super) fn cost_columns(headings: &[String]) -> Vec<usize> {
-    let ranks: Vec<_> = headings.iter().map(|heading| cost_rank(heading)).collect();
+/// The columns that share the lowest rank, among those that have one.
+fn best<R: Ord + Copy>(headings: &[String], rank: fn(&str) -> Option<R>) -> Vec<usize> {
+    let ranks: Vec<_> = headings.iter().map(|heading| rank(heading)).collect();
     let best = ranks.iter().flatten().min().copied();
     (0..ranks.len()).filter(|&column| best.is_some() && ranks[column] == best).collect()
 }
 
-/// The first column that is headed like `Memory`, `max_rss_kib` or `Peak (MiB)`.
-pub(super) fn memory_column(headings: &[String]) -> Option<usize> {
-    headings.iter().position(|heading| {
-        let has_word =
-            |wanted: &[&str]| words(heading).iter().any(|it| wanted.contains(&it.as_str()));
-        let is_memory =
-            has_word(&MEMORY_WORDS) || has_word(&["peak"]) && size_unit(heading).is_some();
-        is_memory && cost_rank(heading).is_none() && !is_name(heading)
+/// The columns with the best claim to hold the costs.
+pub(super) fn cost_columns(headings: &[String]) -> Vec<usize> {
+    best(headings, cost_claim)
+}
+
+pub(super) fn is_processor_time(heading: &str) -> bool {
+    has_word(heading, &PROCESSOR_WORDS)
+}
+
+/// Whether a heading in unknown words, such as `Dauer (s)`, may still be that of a job's time.
+pub(super) fn is_some_duration(heading: &str) -> bool {
+    matches!(unit(heading), Ok(Some(_)))
+        && !has_word(heading, &MOMENT_WORDS)
+        && !is_processor_time(heading)
+}
+
+/// Whether it is headed like `Memory`, `max_rss_kib` or `Peak (MiB)`.
+pub(super) fn is_memory(heading: &str) -> bool {
+    let is_peak_size = has_word(heading, &["peak"]) && size_unit(heading).is_some();
+    (has_word(heading, &MEMORY_WORDS) || is_peak_size)
+        && cost_claim(heading).is_none()
+        && !is_name(heading)
+}
+
+/// The columns with the best claim to hold each job's peak memory.
+pub(super) fn memory_columns(headings: &[String]) -> Vec<usize> {
+    best(headings, |heading| {
+        is_memory(heading).then(|| (is_not_peak(heading), !has_word(heading, &PEAK_WORDS)))
     })
+}
+
+pub(super) fn is_not_peak(heading: &str) -> bool {
+    has_word(heading, &NOT_PEAK_WORDS)
+}
+
+/// The unit of time or size that is all of a cell, in brackets or not.
+pub(super) fn bare_unit(cell: &str) -> Option<&str> {
+    let unit = cell.trim_matches(['(', ')', '[', ']']);
+    (Micros::unit(unit).is_some() || Bytes::unit(unit).is_some()).then_some(unit)
 }
 
 /// The unit in `Memory (MiB)`, `peak_rss_kb` or `memory used in bytes`: all that follows the
 /// words for memory. The last word alone would take `mega bytes` for bytes.
 pub(super) fn size_unit(heading: &str) -> Option<Bytes> {
     let letters = words(heading).concat();
-    let known = MEMORY_WORDS.iter().chain(&["peak", "max", "usage", "used", "use", "size"]);
+    let known = MEMORY_WORDS.iter().chain(&PEAK_WORDS).chain(&["avg", "average", "mean"]);
+    let known = known.chain(&["usage", "used", "use", "size"]);
     let end = known.filter_map(|word| Some(letters.rfind(word)? + word.len())).max()?;
     let rest = &letters[end..];
     Bytes::unit(rest.strip_prefix("in").unwrap_or(rest))

@@ -3,8 +3,10 @@
 mod apply;
 mod buildstats;
 mod header;
+mod layout;
 mod number;
 mod sheet;
+mod steps;
 mod table;
 
 use std::path::Path;
@@ -14,8 +16,11 @@ use super::ninja::{Log, lone_log};
 use super::{Costs, Draft, Error, Source, go, turborepo};
 use crate::history;
 
+/// Where the ninja manifest or makefile of a plan keeps files of its own, which are no jobs.
+pub(crate) const PLAN_FOLDER: &str = ".buildspan-plan";
+
 pub(super) fn looks_like_costs(source: &Source) -> bool {
-    is_sheet(source) || is_history(source)
+    is_sheet(source) || steps::is_in(source) || is_history(source)
 }
 
 pub(super) fn is_history(source: &Source) -> bool {
@@ -57,7 +62,9 @@ pub(crate) fn read(source: &Source, is_job: &dyn Fn(&str) -> bool) -> Result<Cos
     }
     let mut warnings = Vec::new();
     let text = source.text(&mut warnings)?;
-    let mut costs = if !is_toml(source) {
+    let mut costs = if steps::is_in(source) {
+        steps::read(&source.path, &text)?
+    } else if !is_toml(source) {
         sheet::read(&source.path, &text, is_job)?
     } else if history::is_history(&text) {
         return super::history::costs(source);

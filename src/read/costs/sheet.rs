@@ -3,57 +3,17 @@
 //! The graph's own names show where the data is: titles, notes and totals name no job.
 
 use std::num::NonZeroUsize;
-use std::ops::Range;
 use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
 use super::header;
+use super::layout::{self, COLUMNS, IsJob, Layout, Row};
 use super::number::Notation;
 use crate::read::{Costs, Error, figure, limits};
 use crate::{Bytes, Micros};
 
 const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
-/// As many as a spreadsheet has.
-const COLUMNS: usize = 16_384;
-
-type IsJob<'a> = &'a dyn Fn(&str) -> bool;
-
-/// A row with something in it. Cells are trimmed, and empty ones at the end are gone.
-struct Row {
-    cells: Vec<String>,
-    span: Range<usize>,
-}
-
-impl Row {
-    fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", String::as_str)
-    }
-
-    fn filled(&self) -> impl Iterator<Item = usize> + Clone {
-        (0..self.cells.len()).filter(|&column| !self.cells[column].is_empty())
-    }
-
-    fn has_number(&self, column: usize) -> bool {
-        self.cell(column)
-            .trim_start_matches(['-', '+', '.'])
-            .starts_with(|c: char| c.is_ascii_digit())
-    }
-
-    fn may_be_header(&self) -> bool {
-        self.filled().nth(1).is_some() && !self.filled().all(|column| self.has_number(column))
-    }
-
-    fn is_known_header(&self) -> bool {
-        self.may_be_header()
-            && !header::cost_columns(&self.cells).is_empty()
-            && !self.filled().any(|column| self.cell(column).parse::<Micros>().is_ok())
-    }
-
-    fn names_job(&self, is_job: IsJob<'_>) -> bool {
-        self.filled().any(|column| is_job(self.cell(column)))
-    }
-}
 
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut builder = csv::ReaderBuilder::new();
@@ -90,67 +50,6 @@ fn find_delimiter(text: &str, is_job: IsJob<'_>) -> u8 {
     }
 }
 
-struct Layout<'a> {
-    header: Option<&'a Row>,
-    names: usize,
-    costs: usize,
-    memory: Option<usize>,
-    workers: Option<usize>,
-    /// Rows of data start here.
-    first_row: usize,
-    width: usize,
-}
-
-impl<'a> Layout<'a> {
-    /// `first` is the first row that names a job.
-    fn find(rows: &'a [Row], first: usize, is_job: IsJob<'_>) -> Result<Self, Error> {
-        let (above, data) = rows.split_at(first);
-        let unknown = || {
-            let is_data =
-                |row: &Row| data[0].filled().any(|c| data[0].has_number(c) && row.has_number(c));
-            above.iter().rposition(|row| row.may_be_header() && !is_data(row))
-        };
-        let header_row = above.iter().rposition(Row::is_known_header).or_else(unknown);
-        let header = header_row.map(|row| &rows[row]);
-        let claimed = header.map(|row| header::cost_columns(&row.cells)).unwrap_or_default();
-
-        let memory = header.and_then(|row| header::memory_column(&row.cells));
-        let workers = header.and_then(|row| header::workers_column(&row.cells));
-        let is_taken = |column| [memory, workers].contains(&Some(column));
-
-        let sample = &data[..data.len().min(100)];
-        let used = 0..sample.iter().map(|row| row.cells.len()).max().unwrap_or(0);
-        let names =
-            used.clone().filter(|column| claimed != [*column]).rev().max_by_key(|&column| {
-                let jobs = sample.iter().filter(|row| is_job(row.cell(column))).count();
-                (jobs > 0 && header.is_some_and(|row| header::is_name(row.cell(column))), jobs)
-            });
-        let names = names.unwrap_or(0);
-        let mut candidates: Vec<usize> = claimed.into_iter().filter(|&c| c != names).collect();
-        let is_headed = !candidates.is_empty();
-        if !is_headed {
-            let jobs = || sample.iter().filter(|row| is_job(row.cell(names)));
-            let free = used.filter(|&column| column != names && !is_taken(column));
-            candidates = free.filter(|&column| jobs().any(|row| row.has_number(column))).collect();
-        }
-        let costs = match candidates[..] {
-            [only] => only,
-            // A sheet may give memory alone. No row reaches this column.
-            [] if memory.or(workers).is_some() => COLUMNS,
-            [] => names + 1,
-            _ => {
-                let help = "head one column `cost`, and quote a cost that has a decimal comma";
-                let error = Error::new("several columns could hold the costs");
-                return Err(error.with_help(help.to_owned()));
-            }
-        };
-        let is_unnamed_data = |row: &&Row| row.has_number(costs);
-        let first_row = first - above.iter().rev().take_while(is_unnamed_data).count();
-        let width = header.filter(|_| is_headed).map_or(usize::MAX, |row| row.cells.len());
-        Ok(Self { header, names, costs, memory, workers, first_row, width })
-    }
-}
-
 pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, Error> {
     if text
         .bytes()
@@ -161,7 +60,8 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
         return Err(limits::exceeded("cells", limits::CELLS));
     }
     let delimiter = find_delimiter(text, is_job);
-    let rows: Vec<Row> = rows(text, delimiter).collect();
+    let mut rows: Vec<Row> = rows(text, delimiter).collect();
+    layout::merge_units(&mut rows, is_job);
     let fault = |row: &Row, error: Error| error.at(text, row.span.clone());
     if let Some(row) = rows.iter().find(|row| swallows_rows(row, delimiter, is_job)) {
         return Err(fault(row, Error::new("a quote on this line is never closed")));
@@ -170,12 +70,15 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
         |row: &Row| row.cells.len() > 1 && row.names_job(is_job) && !row.is_known_header();
     let Some(first) = rows.iter().position(is_data) else {
         let pairs = rows.iter().filter(|row| (1..row.cells.len()).any(|c| row.has_number(c)));
-        let entries = pairs.map(|row| (row.cells[0].clone(), Micros::ZERO));
-        let entries = entries.filter(|(name, _)| !name.is_empty() && !is_job(name)).collect();
+        // These names only serve the error, which says that none is a job's.
+        let names = pairs.filter_map(|row| row.filled().next().map(|column| row.cell(column)));
+        let entries =
+            names.filter(|name| !is_job(name)).map(|name| (name.to_owned(), Micros::ZERO));
+        let entries = entries.collect();
         return Ok(Costs { entries, ..Costs::default() });
     };
     let layout = Layout::find(&rows, first, is_job).map_err(|error| fault(&rows[first], error))?;
-    let unit = header::unit(layout.header.map_or("", |row| row.cell(layout.costs)));
+    let unit = header::unit(layout.heading(layout.costs));
     let bare_unit = || match &unit {
         Ok(unit) => Ok(unit.unwrap_or(Micros::MILLISECOND)),
         Err(name) => Err(Error::new(format!("unknown unit {name:?} in the heading of the costs"))
@@ -186,6 +89,7 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
     let is_other_header = |row: &Row| {
         !row.names_job(is_job)
             && row.is_known_header()
+            && row.cell(layout.costs) != layout.heading(layout.costs)
             && (!header::cost_columns(&row.cells).contains(&layout.costs)
                 || header::unit(row.cell(layout.costs)) != unit)
     };
@@ -230,8 +134,42 @@ pub(super) fn read(path: &Path, text: &str, is_job: IsJob<'_>) -> Result<Costs, 
         format!("the point in {cell} was read as a decimal point, not as a thousands mark")
     });
     let warnings = about_unit.into_iter().chain(about_point).chain(repeated_name(&costs.entries));
+    let warnings = warnings.chain(about_stand_ins(&layout, &costs));
+    costs.columns = columns_read(&layout, &costs, &rows[first]);
     costs.warnings = warnings.map(|warning| format!("{}: {warning}", path.display())).collect();
     Ok(costs)
+}
+
+/// Says where the figures came from, unless the sheet has nothing but names and costs, unheaded.
+fn columns_read(layout: &Layout<'_>, costs: &Costs, first: &Row) -> Option<String> {
+    let mut parts = Vec::new();
+    if !costs.entries.is_empty() && (layout.header.is_some() || first.cells.len() > 2) {
+        parts.push(format!("costs from {}", layout.title(layout.costs)));
+    }
+    if !costs.memory.is_empty() {
+        parts.push(format!("memory from {}", layout.title(layout.memory[0])));
+    }
+    if let Some(column) = layout.workers
+        && !costs.workers.is_empty()
+    {
+        parts.push(format!("workers from {}", layout.title(column)));
+    }
+    (!parts.is_empty()).then(|| parts.join(", "))
+}
+
+/// Warns of a column that was read only for want of a better one.
+fn about_stand_ins(layout: &Layout<'_>, costs: &Costs) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if header::is_processor_time(layout.heading(layout.costs)) {
+        let title = layout.title(layout.costs);
+        warnings
+            .push(format!("{title} looks like processor time, but a cost is time on the clock"));
+    }
+    if !costs.memory.is_empty() && header::is_not_peak(layout.heading(layout.memory[0])) {
+        let title = layout.title(layout.memory[0]);
+        warnings.push(format!("{title} was taken for each job's peak, so a budget may not hold"));
+    }
+    warnings
 }
 
 /// A figure for each job that has one, or the row whose figure is wrong.
@@ -245,8 +183,12 @@ fn filled<'r>(rows: &[&'r Row], column: usize) -> impl Iterator<Item = (&'r Row,
 
 fn memory<'r>(job_rows: &[&'r Row], layout: &Layout<'_>, delimiter: u8) -> Column<'r, Bytes> {
     let mut sizes = Vec::new();
-    if let Some((column, header)) = layout.memory.zip(layout.header) {
-        let unit = header::size_unit(header.cell(column));
+    if let (Some(&first), [_, _, ..]) = (job_rows.first(), &layout.memory[..]) {
+        let help = "head only one column as the peak".to_owned();
+        return Err((first, layout.tie("the memory", &layout.memory).with_help(help)));
+    }
+    if let Some(&column) = layout.memory.first() {
+        let unit = header::size_unit(layout.heading(column));
         let notation = Notation::of(filled(job_rows, column).map(|(_, cell)| cell), delimiter);
         for (row, cell) in filled(job_rows, column) {
             let size = notation.parse_size(cell, unit).map_err(|error| (row, error))?;

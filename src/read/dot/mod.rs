@@ -53,13 +53,20 @@ fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
     if let Some(tool) = tool {
         producer::describe_graph(tool, drawing, draft);
     }
-    let legend = drawing.legend.as_deref().unwrap_or_default();
+    let is_colcons = producer::is_colcons(drawing);
+    if is_colcons {
+        draft.reversed_by = Some("colcon graph");
+    }
+    let is_in_legend = |node: usize| match &drawing.legend {
+        Some(legend) => legend.binary_search(&(node as u32)).is_ok(),
+        None => is_colcons && drawing.ids.get(node).starts_with("_legend_"),
+    };
     // Node i became the jobs `firsts[i]..firsts[i + 1]`.
     let mut firsts = vec![0];
     for node in 0..drawing.ids.len() {
         if tool == Some(Tool::Bazel) {
             add_bazel_targets(drawing, node, draft)?;
-        } else if legend.binary_search(&(node as u32)).is_err() {
+        } else if !is_in_legend(node) {
             add_node(tool, drawing, node, draft)?;
         }
         firsts.push(draft.entries.len() as u32);
@@ -84,7 +91,7 @@ fn add_jobs(drawing: &Drawing<'_>, draft: &mut Draft) -> Result<(), Error> {
     }
     if tool == Some(Tool::Gradle) {
         producer::drop_self_arrows(draft);
-    } else if tool.is_none() && !drawing.is_ours() {
+    } else if tool.is_none() && !is_colcons && !drawing.is_ours() {
         draft.direction_hint = producer::direction_hint(draft);
     }
     Ok(())

@@ -52,6 +52,16 @@ fn is_cmake_without_legend(drawing: &Drawing<'_>) -> bool {
     (0..drawing.ids.len()).all(is_numbered) && drawing.source.lines().any(is_commented_edge)
 }
 
+/// colcon names its graph as many examples do, but colours every edge by its kinds of dependency.
+pub(super) fn is_colcons(drawing: &Drawing<'_>) -> bool {
+    let is_coloured = |line: &str| {
+        let colour = line.split_once(r#" [color=""#).map_or("", |(_, colour)| colour);
+        ["#0000ff", "#ff0000", "#d2b48c"].iter().any(|kind| colour.starts_with(kind))
+    };
+    let mut edges = drawing.source.lines().filter(|line| line.contains(r#"" -> ""#)).peekable();
+    drawing.name == "graphname" && edges.peek().is_some() && edges.all(is_coloured)
+}
+
 /// Sets what follows from the tool for the graph as a whole.
 pub(super) fn describe_graph(tool: Tool, drawing: &Drawing<'_>, draft: &mut Draft) {
     draft.tool = Some(tool);
@@ -72,11 +82,13 @@ pub(super) fn describe_graph(tool: Tool, drawing: &Drawing<'_>, draft: &mut Draf
             let help = "give --costs a summary from `turbo run --summarize`";
             draft.cost_help = Some(help.to_owned());
         }
-        // To keep its picture small, Buildroot draws no arrows to what nearly every package needs.
-        Tool::Buildroot
-            if ["_toolchain", "_skeleton"].iter().any(|id| drawing.ids.find(id).is_some()) =>
-        {
-            draft.doubts.push(Doubt::PartialEdges);
+        Tool::Buildroot => {
+            let help = "add a build's times with --costs output/build/build-time.log";
+            draft.cost_help = Some(help.to_owned());
+            // To keep its picture small, it draws no arrows to what nearly every package needs.
+            if ["_toolchain", "_skeleton"].iter().any(|id| drawing.ids.find(id).is_some()) {
+                draft.doubts.push(Doubt::PartialEdges);
+            }
         }
         _ => {}
     }

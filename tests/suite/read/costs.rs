@@ -50,6 +50,14 @@ fn every_form_gives_the_same_costs_and_no_warning() {
         ",,\n,#,Target,Start time,TimeSeconds\n,1,.\\main.o,7,1.5\n,2,gro\u{308}ße.o,8,0.25\n",
         "cost_us|name\n1,500,000|./main.o\n250,000|größe.o\n",
         "name,cost,note\nmain.o,0:00:01.5,\"two\nlines\"\nname,cost,note\ngröße.o,2.5E+02\n",
+        "Target,CPU time (s),Wall clock (s)\nmain.o,9,1.5\ngröße.o,9,0.25",
+        "name,user time,real,sys time\nmain.o,9,1.5s,9\ngröße.o,9,250,9",
+        "Ziel;CPU time (s);Dauer (s)\nmain.o;9;1,5\ngröße.o;9;0,25",
+        "host,name,utc time,build seconds\n,main.o,2024-01-01 10:00:00,1.5\n,größe.o,2024-01-01,0.25",
+        "Target,Start,Time\nUnit,[s],[s]\nmain.o,7,1.5\ngröße.o,8,0.25",
+        "10.0:start:configure : main.o\n11.0:end  :configure : main.o\n11.0:start:build : main.o\n\
+         11.0:start:job: größe.o\n11.5:end  :build : main.o\n19.0:end:job: größe.o\n\
+         20.N:start:job: größe.o\n20.25:end:job: größe.o\n30.0:start:job: größe.o\n",
     ] {
         let build = with(text).unwrap_or_else(|error| panic!("{error}\n{text}"));
         assert_eq!((outline(&build).as_str(), &build.warnings[..]), (RIGHT, &[][..]), "{text}");
@@ -63,6 +71,30 @@ fn the_later_file_wins_and_each_reports_its_matches() {
     assert_eq!(outline(&build), RIGHT);
     assert!(build.notes[0].ends_with("a.CSV: 2 of 3 names matched (\"gone.o\" is not a job)"));
     assert!(build.notes[1].ends_with("b.TOML: 1 of 1 names matched"));
+}
+
+#[test]
+fn a_note_names_the_columns_that_were_read() {
+    for (text, columns) in [
+        (
+            "name,seconds,avg_rss_mib,peak_rss_mib\napp,10,900,3000",
+            r#""seconds", memory from "peak_rss_mib""#,
+        ),
+        ("Target,Time,Memory\n,s,MiB\napp,10,3000", r#""Time (s)", memory from "Memory (MiB)""#),
+        (
+            "job,memory limit (MiB),ram (MiB),Dauer (s)\napp,8000,3000,10",
+            r#""Dauer (s)", memory from "ram (MiB)""#,
+        ),
+    ] {
+        let build = with(text).unwrap();
+        let app = build.graph.find("app").unwrap();
+        assert_eq!((build.graph.cost(app).0, build.graph.memory(app).0), (10_000_000, 3000 << 20));
+        assert!(
+            build.notes[0].ends_with(&format!("matched; costs from {columns}")),
+            "{:?}",
+            build.notes
+        );
+    }
 }
 
 #[test]
@@ -83,6 +115,10 @@ fn a_guess_comes_with_a_warning() {
     for (text, expected) in [
         ("Times in seconds\nname,cost\napp,2", "bare numbers were read as milliseconds"),
         ("app\t1.250\nmain.o\t30", "the point in 1.250 was read as a decimal point"),
+        ("name,cpu time\napp,2", "\"cpu time\" looks like processor time"),
+        ("name,cost,mean rss (MiB)\napp,2,9", "was taken for each job's peak"),
+        ("name,cost,rss (MiB),memory (MiB)\napp,2,8,9", "several columns could hold the memory"),
+        ("1:start:job: app\n2:end:job: app\n3:sta", "skipped 1 damaged line"),
         ("app,1\napp,2", "\"app\" has several costs"),
     ] {
         assert!(with(text).unwrap().warnings.concat().contains(expected), "{text}");
@@ -108,7 +144,9 @@ fn what_is_wrong_or_ambiguous_is_refused() {
         ("name,cost\napp,2\ncost,name\n5,main.o", "costs:3:1: a second table"),
         ("name,cost\napp,1,5", "costs:2:1: this row has more cells than the header"),
         ("app,1,5", "several columns could hold the costs"),
-        ("name,user time,wall time\napp,1,5", "several columns could hold the costs"),
+        ("name,old time,new time\napp,1,5", r#"could hold the costs: "old time", "new time""#),
+        ("host,name,seconds\n,ap,120", "it names \"ap\"; did you mean \"app\""),
+        ("17.5:start:build: app\n", "this log holds no finished job"),
         ("name,time (ticks)\napp,1", "unknown unit \"ticks\""),
         ("app,1,\"note\nmain.o,2\n", "costs:1:1: a quote on this line is never closed"),
         ("app = -1", "costs:1:7: bad cost -1: it is negative"),

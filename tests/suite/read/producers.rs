@@ -98,3 +98,30 @@ fn a_graph_that_fans_out_is_told_which_way_it_was_read() {
     assert!(!is_hinted(Reader::new(), "digraph { {a b c} -> app }"));
     assert!(!is_hinted(Reader::new(), "digraph buildspan { app -> {a b c} }"));
 }
+
+#[test]
+fn tasks_from_the_shared_state_do_not_make_statistics_foreign() {
+    let passed = "Started: 1.00\nElapsed time: 3.00 seconds\nStatus: PASSED";
+    let fetches: Vec<_> = (0..30).map(|n| format!("some/r{n}-1-r0/do_package_setscene")).collect();
+    let mut files: Vec<_> = fetches.iter().map(|file| (file.as_str(), passed)).collect();
+    files
+        .extend([("some/r0-1-r0/do_compile", passed), ("all/r0-1-r0/do_package_setscene", passed)]);
+    let folder = folder_of(&files);
+    let tasks = (0..30).map(|n| format!(r#""r{n}.do_compile" [label="r{n} do_compile\n:1-r0"];"#));
+    let graph = format!("digraph depends {{ {} }}", tasks.collect::<String>());
+    let with =
+        |name| Reader::new().costs(folder.path().join(name)).read_from("in", graph.as_bytes());
+    let build = with("some").unwrap();
+    assert!(outline(&build).starts_with("r0.do_compile=3000 r1.do_compile~3000"));
+    assert!(build.warnings[0].contains("30 task(s) came from the shared state"));
+    assert_refused(with("all"), "1 task(s) came from the shared state, and none ran");
+}
+
+#[test]
+fn colcon_is_told_by_the_colours_of_its_arrows() {
+    let legend = "subgraph cluster_legend { _legend_first -> _legend_last }";
+    let graph =
+        |colour| format!("digraph graphname {{\n\"app\" -> \"lib\" [color=\"{colour}\"];\n");
+    assert_reads(&format!("{}{legend} }}", graph("#0000ff:#ff0000")), "app~1<lib lib~1");
+    assert_reads(&(graph("blue") + "}"), "app~1 lib~1<app");
+}
