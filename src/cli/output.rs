@@ -93,6 +93,14 @@ impl OutputArgs {
         asked.or_else(|| F::from_str(extension?, true).ok()).unwrap_or_default()
     }
 
+    /// The name of the file in its folder, or `usual` if the result goes to no file.
+    pub fn file_name_or(&self, usual: &str) -> String {
+        match (self.destination(), self.output.as_deref().and_then(Path::file_name)) {
+            (Ok(Destination::File(_)), Some(name)) => name.to_string_lossy().into_owned(),
+            _ => usual.to_owned(),
+        }
+    }
+
     /// Sends what `produce` writes to the destination.
     pub fn write(&self, produce: impl FnOnce(&mut Sink) -> io::Result<()>) -> Result<(), Failure> {
         let fill = |target: &mut dyn Write| {

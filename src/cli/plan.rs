@@ -58,6 +58,10 @@ enum Format {
     Dot,
     /// A timeline for Perfetto
     Trace,
+    /// A build.ninja that runs the jobs' commands by this plan
+    Ninja,
+    /// A Makefile that does the same
+    Make,
 }
 
 pub fn run(args: Args, started: Instant) -> Outcome {
@@ -65,12 +69,15 @@ pub fn run(args: Args, started: Instant) -> Outcome {
     let build = args.planning.read()?;
     let plan = args.planning.solve(&build, started);
     let writer = PlanWriter::new(&build, &plan);
-    args.planning.output.write(|out| match format {
+    let (graph, output) = (&build.graph, &args.planning.output);
+    output.write(|out| match format {
         Format::Table => writer.table(out),
-        Format::List => write::plan_list(out, &build.graph, &plan),
+        Format::List => write::plan_list(out, graph, &plan),
         Format::Json => writer.json(out),
         Format::Dot => writer.dot(out),
         Format::Trace => writer.trace(out),
+        Format::Ninja => write::plan_ninja(out, graph, &plan, &output.file_name_or("build.ninja")),
+        Format::Make => write::plan_make(out, graph, &plan, &output.file_name_or("Makefile")),
     })?;
     Ok(ExitCode::SUCCESS)
 }

@@ -5,7 +5,7 @@
 //! compares orders under noise. `stock` has the order of each plain tool. `verify` checks the
 //! result and shares none of this.
 
-mod chaining;
+pub(crate) mod chaining;
 mod choose;
 mod heap;
 mod list;

@@ -8,6 +8,12 @@ use crate::graph::Graph;
 use crate::solve::Plan;
 
 /// Writes the jobs' names in start order, exactly one line each, as [`Escaped`] shows them.
+///
+/// The list is safe to run one job at a time. It says nothing of which jobs may run together.
+///
+/// # Errors
+///
+/// If the plan is for another graph, or `out` fails.
 pub fn plan_list(mut out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     PlanWriter::of_graph(graph, plan).check()?;
     let mut names = plan.schedule().slots().iter().map(|slot| graph.name(slot.job));

@@ -17,12 +17,20 @@ const CRITICAL: &str = r##"class=critical, color="#cf3526", penwidth=2.5"##;
 /// Writes the graph with each job's cost, start and worker, and the critical path in red.
 ///
 /// Barriers are points, and a job with an estimated cost is dashed.
+///
+/// # Errors
+///
+/// If the plan is for another graph, or `out` fails.
 pub fn plan_dot(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     PlanWriter::of_graph(graph, plan).dot(out)
 }
 
 impl PlanWriter<'_> {
     /// As [`plan_dot`]. The doubts stand under the title.
+    ///
+    /// # Errors
+    ///
+    /// If the plan is for another graph, or `out` fails.
     pub fn dot(&self, mut out: impl Write) -> io::Result<()> {
         self.check()?;
         let graph = self.graph;

@@ -10,7 +10,8 @@ use crate::solve::Plan;
 /// Writes a plan in any format, together with what is in doubt about its input. The table compares
 /// it with the order of the build's own tool.
 ///
-/// Functions such as [`plan_table`](super::plan_table) do the same for a bare graph.
+/// Functions such as [`plan_table`](super::plan_table) do the same for a bare graph. Use those for
+/// a graph that you built, and this for one that was read from a file.
 #[derive(Clone, Debug)]
 pub struct PlanWriter<'a> {
     pub(super) graph: &'a Graph,

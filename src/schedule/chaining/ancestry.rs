@@ -18,8 +18,8 @@ pub(super) struct Node {
     pub(super) id: JobId,
     pub(super) start: Micros,
     pub(super) end: Micros,
-    /// At most the budget.
-    pub(super) memory: u64,
+    /// What it holds of the resource.
+    pub(super) amount: u64,
 }
 
 /// The nodes of one stage, and the ancestors of those taken so far.
@@ -37,11 +37,11 @@ impl Ancestry {
     pub(super) fn new(stage: &[Node]) -> Self {
         let mut nodes = stage.to_vec();
         nodes.sort_by_key(|node| node.end);
-        let mut sizes: Vec<u64> = nodes.iter().map(|node| node.memory).chain([0]).collect();
+        let mut sizes: Vec<u64> = nodes.iter().map(|node| node.amount).chain([0]).collect();
         sizes.sort_unstable();
         let mut sizes: Vec<u64> = sizes.into_iter().step_by(nodes.len() / SIZE_STEPS + 1).collect();
         sizes.dedup();
-        let larger_than = |size| (0..nodes.len()).filter(|&at| nodes[at].memory > size).collect();
+        let larger_than = |size| (0..nodes.len()).filter(|&at| nodes[at].amount > size).collect();
         Self {
             numbers: nodes.iter().map(|node| node.id).zip(0..).collect(),
             ancestors: vec![FixedBitSet::new(); nodes.len()],
@@ -78,7 +78,7 @@ impl Ancestry {
         }
     }
 
-    pub(super) fn any_holds_memory(&self, nodes: &FixedBitSet) -> bool {
+    pub(super) fn any_holds_some(&self, nodes: &FixedBitSet) -> bool {
         !nodes.is_disjoint(&self.larger_than[0].1)
     }
 
@@ -118,7 +118,7 @@ impl Scan<'_> {
             while let Some(bit) = self.pending.checked_ilog2() {
                 self.pending ^= 1 << bit;
                 let number = self.word * WORD + bit as usize;
-                if self.ancestry.nodes[number].memory > self.size {
+                if self.ancestry.nodes[number].amount > self.size {
                     return Some(number);
                 }
             }

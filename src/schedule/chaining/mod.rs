@@ -1,152 +1,181 @@
-//! Extra dependencies that hold a tool which knows nothing of memory to a budget, however long each
-//! job turns out to take. The literature calls the result a partial-order schedule, and making one
-//! from a timed schedule *chaining*.
+//! Extra dependencies, called *waits*, that hold a stock tool to a plan however long each job turns
+//! out to take. The literature calls the result a partial-order schedule, and making one from a
+//! timed schedule *chaining*.
 //!
-//! Jobs are taken in the order in which a schedule starts them. Those that came before a job and
-//! are not among its ancestors are its *rivals*: some timing runs them beside it. The job is made
-//! to wait for rivals until no set of the others that can run together overdraws the budget. Every
-//! set of jobs has a member that was taken last, so every set is covered. An edge always points
-//! from an earlier job to a later one, so none closes a cycle. It also starts at a job that has
-//! ended by then in the schedule, so on exact costs nothing is delayed.
-//!
-//! `rivals` decides by a bound that errs on the safe side, so now and then an edge is needless.
+//! Some waits are needed, to keep a limit that the tool does not know. Others only bring the tool
+//! closer to the plan's order, and cost time when a job is late. Those are added if they shorten
+//! the build in a simulation under noise.
 
 mod ancestry;
+mod limit;
 mod rivals;
 #[cfg(test)]
 mod tests;
 
-use std::cmp::Reverse;
 use std::num::NonZeroUsize;
 
-use self::ancestry::{Ancestry, Node};
-use super::resources::{Demands, Need, Resource, Resources};
+use self::limit::{LARGEST_STAGE, Limit};
+use super::choose::mean_makespan;
+use super::priority::{Priority, Rank};
+use super::resources::{Demands, Resource, Resources};
+use super::simulate::Simulator;
 use super::slots::Schedule;
-use crate::graph::{Bytes, Graph, JobId, Micros};
+use super::stock::StockOrder;
+use crate::graph::{Graph, GraphError, JobId, Micros};
 
-/// Ancestry takes memory by the square of the nodes, 64 MiB for this many. A larger graph is cut
-/// into stages of this size, which run one after another.
-const LARGEST_STAGE: usize = 1 << 15;
-/// While jobs times workers stay below this, each job gets a thorough search, which takes some
-/// tenths of a second in all. Beyond it, only every so many jobs do.
-const THOROUGH_EFFORT: usize = 100_000;
+/// Noisy runs for each candidate, which are enough to see a difference of `LEAST_GAIN`.
+const TRIALS: usize = 8;
+/// Waits that are not needed must save this share of the time. They also hold up unrelated jobs
+/// after a failure, and make a single target ask for more than it needs.
+const LEAST_GAIN: f64 = 0.01;
+/// make looks at every unfinished target whenever a job ends, unless it still has one to start.
+/// Beyond this many jobs, a window makes that take longer than a short job does.
+const LARGEST_WINDOWED: usize = 10_000;
 
-/// `(job, dependency)` edges with which any `workers` jobs that can run together stay within the
-/// graph's budget. A job that is over the budget by itself runs beside no job that needs memory.
-///
-/// The edges join nodes of this graph only, so it must hold just the work that is due. They keep
-/// their effect when a job is skipped, provided that its dependents still wait for its dependencies.
+/// What a stock tool must be told to follow a plan.
+pub(crate) struct Chained {
+    /// The planned graph with the waits among its dependencies.
+    pub(crate) graph: Graph,
+    /// Every node after its dependencies and waits, the jobs in the plan's order.
+    pub(crate) order: Vec<JobId>,
+}
+
+/// For a ninja that takes ready jobs in the plan's order, and keeps [`ninja_pools`] itself.
+pub(crate) fn for_ninja(graph: &Graph, plan: &Schedule) -> Result<Chained, GraphError> {
+    let is_measured = has_measured_costs(graph);
+    let (graph, plan) = without_free_jobs(graph, plan)?;
+    let native = ninja_pools(&graph);
+    let mut candidates = vec![keep_limits(&graph, &plan, &native)];
+    // In ninja a job takes its place as soon as it is ready, so one that is last in the order can
+    // hold the pool for most of the build. Waits keep it from being ready.
+    if native.contains(&true) && is_measured {
+        candidates.push(keep_limits(&graph, &plan, &vec![false; native.len()]));
+    }
+    Ok(shortest(candidates, &plan, |graph| Simulator::stock(graph, Priority::Manifest)))
+}
+
+/// For a make whose goals stand in the plan's order.
+pub(crate) fn for_make(graph: &Graph, plan: &Schedule) -> Result<Chained, GraphError> {
+    let is_measured = has_measured_costs(graph);
+    let (graph, plan) = without_free_jobs(graph, plan)?;
+    let loose = keep_limits(&graph, &plan, &vec![false; graph.pools().len()]);
+    // make starts every ready job before it looks again at one that it has passed over. So an
+    // urgent job can wait for most of the build, unless few others are ready.
+    let mut candidates = Vec::new();
+    if is_measured && graph.job_count() <= LARGEST_WINDOWED {
+        let workers = plan.workers().get();
+        for spare in [workers, workers / 4, 0] {
+            candidates.push(with_waits(&loose, &window(&plan, workers.saturating_add(spare))));
+        }
+    }
+    candidates.insert(0, loose);
+    Ok(shortest(candidates, &plan, |graph| StockOrder::Make.simulator(graph).0))
+}
+
+/// For each pool, whether ninja can keep it. A job there holds one place, in at most one pool.
+pub(crate) fn ninja_pools(graph: &Graph) -> Vec<bool> {
+    let mut is_native = vec![true; graph.pools().len()];
+    for job in graph.jobs() {
+        for (position, held) in graph.uses(job).iter().enumerate() {
+            is_native[held.pool.index()] &= position == 0 && held.places.get() == 1;
+        }
+    }
+    is_native
+}
+
+fn has_measured_costs(graph: &Graph) -> bool {
+    graph.jobs().filter(|&job| graph.is_estimated(job)).count() * 2 <= graph.job_count()
+}
+
+/// A plan gives a job of cost 0 no worker, memory or place. Its command needs them all the same.
+fn without_free_jobs(graph: &Graph, plan: &Schedule) -> Result<(Graph, Schedule), GraphError> {
+    if graph.jobs().all(|job| graph.cost(job) > Micros::ZERO) {
+        return Ok((graph.clone(), plan.clone()));
+    }
+    let mut builder = graph.to_builder();
+    // Estimates are pinned too, since they would move with the costs of the other jobs.
+    graph.jobs().for_each(|job| builder.set_cost(job, graph.cost(job).max(Micros(1))));
+    let timed = builder.build()?;
+    let mut simulator = Simulator::new(&timed);
+    simulator.run(plan.workers(), timed.costs(), &plan.ranks(graph));
+    let plan = simulator.schedule(plan.workers());
+    Ok((timed, plan))
+}
+
+/// The graph with the waits that keep all its limits, but for the pools that the tool keeps.
+fn keep_limits(graph: &Graph, plan: &Schedule, is_kept: &[bool]) -> Graph {
+    let capacity = Resources::of(graph, plan.workers());
+    let demands = Demands::new(graph, &capacity);
+    let pools = (0..is_kept.len()).filter(|&pool| !is_kept[pool]).map(Resource::pool);
+    let mut chained = graph.clone();
+    // Each resource sees the waits of those before it, and so needs fewer of its own.
+    for resource in pools.chain([Resource::MEMORY, Resource::WORKERS]) {
+        let waits = Limit::new(resource, &capacity, &demands).waits(&chained, plan, LARGEST_STAGE);
+        if !waits.is_empty() {
+            chained = with_waits(&chained, &waits);
+        }
+    }
+    chained
+}
+
+/// Waits with which at most `width` jobs are ready or running. With at least the plan's workers,
+/// each is for a job that has ended by then in the plan.
+fn window(plan: &Schedule, width: usize) -> Vec<(JobId, JobId)> {
+    let mut by_end = plan.slots().to_vec();
+    by_end.sort_by_key(|slot| slot.end);
+    let pairs = plan.slots().iter().skip(width).zip(by_end);
+    pairs.map(|(later, earlier)| (later.job, earlier.job)).collect()
+}
+
+fn with_waits(graph: &Graph, waits: &[(JobId, JobId)]) -> Graph {
+    let mut builder = graph.to_builder();
+    waits.iter().for_each(|&(job, earlier)| builder.depend(job, earlier));
+    builder.build().expect("a wait is for a job that starts earlier, so it closes no cycle")
+}
+
+/// The candidate that this tool runs soonest. They come with the fewest waits first.
+fn shortest(
+    mut candidates: Vec<Graph>,
+    plan: &Schedule,
+    tool: impl Fn(&Graph) -> Simulator<'_>,
+) -> Chained {
+    let ranks = plan.ranks(&candidates[0]);
+    let (mut best, mut time_to_beat) = (0, f64::INFINITY);
+    if candidates.len() > 1 {
+        for (index, graph) in candidates.iter().enumerate() {
+            let time = mean_makespan(&mut tool(graph), plan.workers(), &ranks, TRIALS).0 as f64;
+            log::debug!("with {} dependencies and waits: {time} us", graph.dependency_count());
+            if time < time_to_beat {
+                (best, time_to_beat) = (index, time * (1.0 - LEAST_GAIN));
+            }
+        }
+    }
+    let graph = candidates.swap_remove(best);
+    Chained { order: with_barriers(&graph, ranks), graph }
+}
+
+/// The jobs by rank, with each barrier just after the last job that it waits for.
+fn with_barriers(graph: &Graph, mut ranks: Vec<Rank>) -> Vec<JobId> {
+    let mut order = graph.topological_order().to_vec();
+    for &barrier in order.iter().filter(|&&node| graph.is_barrier(node)) {
+        let earlier = graph.dependencies(barrier).iter().map(|node| ranks[node.index()]);
+        ranks[barrier.index()] = earlier.max().unwrap_or(0);
+    }
+    order.sort_by_key(|node| ranks[node.index()]);
+    order
+}
+
+fn memory_limit(graph: &Graph, workers: NonZeroUsize) -> Limit {
+    let capacity = Resources::of(graph, workers);
+    Limit::new(Resource::MEMORY, &capacity, &Demands::new(graph, &capacity))
+}
+
+/// The waits that keep the graph's budget, for a tool that keeps its pools.
 pub(crate) fn chain(graph: &Graph, workers: NonZeroUsize, plan: &Schedule) -> Vec<(JobId, JobId)> {
-    chain_in_stages(graph, workers, plan, LARGEST_STAGE)
+    memory_limit(graph, workers).waits(graph, plan, LARGEST_STAGE)
 }
 
 /// Whether the largest jobs that workers and pools allow at once are over the budget together.
-/// This is quick, and ignores dependencies.
 pub(crate) fn may_overdraw(graph: &Graph, workers: NonZeroUsize) -> bool {
-    let Some(budget) = graph.memory_budget().filter(|_| workers.get() > 1) else { return false };
-    let mut jobs: Vec<JobId> = graph.jobs().filter(|&job| graph.cost(job) > Micros::ZERO).collect();
-    jobs.sort_unstable_by_key(|&job| Reverse(graph.memory(job)));
-    // Taking the largest first finds the worst set only if each job counts as one worker and as
-    // one place in one pool. Counting less than a job holds errs on the safe side.
-    let (demands, mut free) = (Demands::stated(graph), Resources::of(graph, workers));
-    jobs.retain(|job| {
-        let pool = demands.of(job.index()).iter().map(|need| need.resource).find(|it| it.is_pool());
-        let resources = [Resource::WORKERS].into_iter().chain(pool);
-        let demand: Vec<Need> = resources.map(|resource| Need { resource, amount: 1 }).collect();
-        free.fits(&demand).then(|| free.take(&demand)).is_some()
-    });
-    jobs.len() > 1 && jobs.iter().map(|&job| graph.memory(job)).sum::<Bytes>() > budget
-}
-
-fn chain_in_stages(
-    graph: &Graph,
-    workers: NonZeroUsize,
-    plan: &Schedule,
-    stage_size: usize,
-) -> Vec<(JobId, JobId)> {
-    let Some(budget) = graph.memory_budget().filter(|_| may_overdraw(graph, workers)) else {
-        return Vec::new();
-    };
-    let nodes = in_starting_order(graph, plan, budget);
-    let mut edges = Vec::new();
-    // The previous stage's last job, which waits for all of it.
-    let mut gate: Option<JobId> = None;
-    let mut rest = &nodes[..];
-    while !rest.is_empty() {
-        let is_job = |node: &Node| node.start < node.end;
-        let length = rest.iter().skip(stage_size).position(is_job).map(|at| stage_size + at + 1);
-        let stage;
-        (stage, rest) = rest.split_at(length.unwrap_or(rest.len()));
-        let room = Room { budget: budget.0, workers: workers.get() };
-        chain_stage(graph, stage, room, gate, !rest.is_empty(), &mut edges);
-        gate = stage.last().map(|node| node.id);
-    }
-    edges
-}
-
-/// What the running jobs share.
-#[derive(Clone, Copy)]
-struct Room {
-    budget: u64,
-    workers: usize,
-}
-
-fn chain_stage(
-    graph: &Graph,
-    stage: &[Node],
-    room: Room,
-    gate: Option<JobId>,
-    ends_in_gate: bool,
-    edges: &mut Vec<(JobId, JobId)>,
-) {
-    let mut ancestry = Ancestry::new(stage);
-    let typical_cost = graph.total_work().0 / graph.job_count() as u64;
-    let thorough_step = 1 + stage.len() * room.workers.min(stage.len()) / THOROUGH_EFFORT;
-    let mut allowance = 0;
-    // Largest first.
-    let mut running: Vec<&Node> = Vec::new();
-    for (position, node) in stage.iter().enumerate() {
-        let mut ancestors = ancestry.through(graph.dependencies(node.id));
-        running.retain(|other| other.end > node.start);
-        let mut waits = Vec::new();
-        let is_gate = ends_in_gate && position + 1 == stage.len();
-        if is_gate {
-            waits = rivals::wait_for_all(&ancestry, ancestors.clone());
-        } else if node.memory > 0 {
-            let beside = Room { budget: room.budget - node.memory, workers: room.workers - 1 };
-            let job =
-                rivals::Job { start: node.start, ancestors: &ancestors, beside, typical_cost };
-            let sizes = running.iter().map(|other| other.memory);
-            let found = job.waits(&ancestry, sizes, allowance, position % thorough_step == 0);
-            (waits, allowance) = (found.rivals, found.allowance);
-            running.insert(running.partition_point(|other| other.memory > node.memory), node);
-        }
-        waits.iter().for_each(|&earlier| ancestry.inherit(&mut ancestors, earlier));
-        edges.extend(waits.iter().map(|&earlier| (node.id, ancestry.node(earlier).id)));
-        if (node.memory > 0 || is_gate) && !ancestry.any_holds_memory(&ancestors) {
-            edges.extend(gate.map(|gate| (node.id, gate)));
-        }
-        ancestry.take(node.id, ancestors);
-    }
-}
-
-/// Every node with its times, each after its dependencies. One of no cost ends as soon as it can.
-fn in_starting_order(graph: &Graph, plan: &Schedule, budget: Bytes) -> Vec<Node> {
-    let mut ends = vec![Micros::ZERO; graph.node_count()];
-    for slot in plan.slots() {
-        ends[slot.job.index()] = slot.end;
-    }
-    let mut nodes = Vec::with_capacity(ends.len());
-    for &id in graph.topological_order() {
-        let mut memory = graph.memory(id).min(budget).0;
-        if graph.cost(id) == Micros::ZERO {
-            let ready = graph.dependencies(id).iter().map(|earlier| ends[earlier.index()]).max();
-            (ends[id.index()], memory) = (ready.unwrap_or_default(), 0);
-        }
-        let end = ends[id.index()];
-        nodes.push(Node { id, start: end - graph.cost(id), end, memory });
-    }
-    // Of jobs that start together the largest goes first, and the smaller ones make room for it.
-    nodes.sort_by_key(|node| (node.start, node.start < node.end, Reverse(node.memory)));
-    nodes
+    memory_limit(graph, workers).may_be_overdrawn(graph)
 }

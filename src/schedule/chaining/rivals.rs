@@ -1,4 +1,4 @@
-//! Which of its rivals one job must wait for.
+//! Which of its rivals one job must wait for. This speaks of memory, and holds for any resource.
 //!
 //! Two things limit what the rivals can hold together: there are only so many workers, and a rival
 //! never runs beside its own ancestors. One bound uses both. Each other worker gets an *allowance*,
@@ -12,7 +12,6 @@ use std::borrow::Cow;
 
 use fixedbitset::FixedBitSet;
 
-use super::Room;
 use super::ancestry::Ancestry;
 use crate::graph::Micros;
 
@@ -26,6 +25,14 @@ const USUAL_WAITS: usize = 6;
 const HARM_WITHOUT_SLACK: f64 = 8.0;
 /// A slack of this share of a typical job halves that harm.
 const HELPFUL_SLACK: f64 = 0.25;
+
+/// What the running jobs share.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    /// The capacity of the resource.
+    pub(super) budget: u64,
+    pub(super) workers: usize,
+}
 
 /// A job that is being placed.
 pub(super) struct Job<'a> {
@@ -113,7 +120,7 @@ impl Job<'_> {
         let mut scan = ancestry.scan(allowance);
         while let Some(rival) = scan.next_rival(&ancestors) {
             let node = ancestry.node(rival);
-            let need = node.memory - allowance;
+            let need = node.amount - allowance;
             // One that still runs has no descendant yet.
             let offered =
                 lenders.offer(ancestry, rival, if node.end > self.start { 0 } else { need });
@@ -185,7 +192,7 @@ impl Lenders {
     }
 }
 
-/// The rivals that a job must wait for to have none left that holds memory.
+/// The rivals that a job must wait for to have none left that holds any of the resource.
 pub(super) fn wait_for_all(ancestry: &Ancestry, mut ancestors: FixedBitSet) -> Vec<usize> {
     let (mut waits, mut scan) = (Vec::new(), ancestry.scan(0));
     while let Some(rival) = scan.next_rival(&ancestors) {

@@ -6,19 +6,27 @@ use serde::{Serialize, Serializer};
 
 use super::object::{Lazy, is_false};
 use super::{layout, parts};
-use crate::graph::{Bytes, Graph, Micros};
+use crate::graph::{Bytes, Graph, JobId, Micros};
 use crate::read::plan::PLAN_VERSION;
 use crate::schedule::Slot;
 use crate::solve::{Plan, Rule};
 use crate::write::planned::PlanWriter;
 
 /// Writes the plan as JSON, with times in milliseconds and sizes in bytes.
+///
+/// # Errors
+///
+/// If the plan is for another graph, or `out` fails.
 pub fn plan_json(out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     PlanWriter::of_graph(graph, plan).json(out)
 }
 
 impl PlanWriter<'_> {
     /// As [`plan_json`]. The field `doubts` is there if there are any.
+    ///
+    /// # Errors
+    ///
+    /// If the plan is for another graph, or `out` fails.
     pub fn json(&self, out: impl Write) -> io::Result<()> {
         #[derive(Serialize)]
         struct WithDoubts<'a, Doubts> {
@@ -56,6 +64,14 @@ struct Fields<'a, Jobs> {
     #[serde(skip_serializing_if = "Option::is_none")]
     peak_memory: Option<Bytes>,
     jobs: Jobs,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    barriers: Vec<Barrier<'a>>,
+}
+
+#[derive(Serialize)]
+struct Barrier<'a> {
+    name: &'a str,
+    deps: Names<'a>,
 }
 
 #[derive(Serialize)]
@@ -72,6 +88,17 @@ struct Job<'a> {
     memory: Option<Bytes>,
     #[serde(skip_serializing_if = "is_false")]
     memory_estimated: bool,
+    deps: Names<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    command: Option<&'a str>,
+}
+
+struct Names<'a>(&'a Graph, &'a [JobId]);
+
+impl Serialize for Names<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.1.iter().map(|&node| self.0.name(node)))
+    }
 }
 
 struct Pruned<'a>(&'a Plan);
@@ -94,7 +121,11 @@ impl Serialize for PlanDocument<'_> {
             estimated: graph.is_estimated(slot.job),
             memory: graph.has_memory().then(|| graph.memory(slot.job)),
             memory_estimated: graph.is_memory_estimated(slot.job),
+            deps: Names(graph, graph.dependencies(slot.job)),
+            command: graph.command(slot.job),
         };
+        let barrier =
+            |node| Barrier { name: graph.name(node), deps: Names(graph, graph.dependencies(node)) };
         // Start order is all over memory. Looked up a batch at a time, the cache misses overlap.
         let batches = || plan.schedule().slots().chunks(256);
         let jobs = Lazy(|| batches().flat_map(|batch| batch.iter().map(job).collect::<Vec<_>>()));
@@ -111,6 +142,7 @@ impl Serialize for PlanDocument<'_> {
             memory_budget: graph.memory_budget(),
             peak_memory: graph.has_memory().then(|| plan.schedule().peak_memory(graph)),
             jobs,
+            barriers: graph.nodes().filter(|&node| graph.is_barrier(node)).map(barrier).collect(),
         };
         fields.serialize(serializer)
     }

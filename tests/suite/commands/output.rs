@@ -126,3 +126,32 @@ fn the_extension_chooses_the_format_unless_one_is_asked_for() {
         assert_eq!(fs::read_to_string(file).unwrap(), stdout(same_as, SMALL), "{words} {name}");
     }
 }
+
+#[test]
+fn a_name_that_promises_another_format_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |words: &str, name: &str| {
+        let mut command = command(words, SMALL);
+        command.arg("-o").arg(folder.path().join(name));
+        command
+    };
+    for (words, name) in [
+        ("convert", "build.ninja"),
+        ("convert", "Makefile"),
+        ("convert", "graph.json"),
+        ("plan", "plan.TOML"),
+        ("plan", "plan.svg"),
+        ("plan", "plan.csv"),
+    ] {
+        assert!(refusal(&mut write(words, name)).contains("which this command does not write"));
+        assert!(!folder.path().join(name).exists());
+    }
+    for (words, name, start) in [
+        ("convert", "graph.gv", "digraph"),
+        ("convert", "tmp.x7Qa", "version"),
+        ("convert --format dot", "asked.json", "digraph"),
+    ] {
+        succeed(&mut write(words, name));
+        assert!(fs::read_to_string(folder.path().join(name)).unwrap().starts_with(start), "{name}");
+    }
+}

@@ -1,5 +1,7 @@
 //! The formats of `plan`.
 
+mod runnable;
+
 use std::num::NonZeroUsize;
 use std::process::Command;
 use std::{fs, io};
@@ -175,4 +177,16 @@ fn a_plan_is_refused_with_another_graph() {
     }
     let error = Analyzer::new().try_analyze(&other, &plan).unwrap_err();
     assert_eq!(error.to_string(), "the plan was made for another graph");
+}
+
+#[test]
+fn the_json_plan_gives_what_each_job_and_barrier_waits_for() {
+    let plan = json("plan -j 4", "formats/manifest-v2.toml");
+    let app = &plan["jobs"][2];
+    assert_eq!((&app["name"], &app["deps"]), (&"app".into(), &["objects"].into()));
+    assert_eq!(plan["jobs"][0]["deps"], serde_json::json!([]));
+    let objects = serde_json::json!([{ "name": "objects", "deps": ["main.o", "größe.o"] }]);
+    assert_eq!(plan["barriers"], objects);
+    let plan = json("plan -j 1", "formats/manifest-v3.toml");
+    assert_eq!(plan["jobs"][2]["command"], "cc main.o util.o -o app &&\nstrip app");
 }
