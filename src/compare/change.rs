@@ -5,7 +5,8 @@ use std::num::NonZeroUsize;
 
 use serde::{Serialize, Serializer};
 
-use crate::graph::{Bytes, Graph, JobId, Micros};
+use super::side::Side;
+use crate::graph::{Bytes, JobId, Micros};
 
 /// A change in time, in microseconds. It is positive when the new build takes longer.
 ///
@@ -84,6 +85,8 @@ pub enum ChangeKind {
 pub struct Figures {
     /// How long it runs.
     pub cost: Micros,
+    /// Its processor time, if that was measured.
+    pub cpu: Option<Micros>,
     /// Its peak memory, if it states one.
     pub memory: Option<Bytes>,
     /// How many workers it takes.
@@ -95,13 +98,15 @@ pub struct Figures {
 }
 
 impl Figures {
-    pub(super) fn of(graph: &Graph, job: JobId) -> Self {
+    pub(super) fn of(side: &Side, job: JobId) -> Self {
+        let (graph, run) = (&side.graph, side.run(job));
         let pools = graph.pools();
         let uses =
             graph.uses(job).iter().map(|held| (pools[held.pool.index()].name.clone(), held.places));
         Self {
-            cost: graph.cost(job),
-            memory: graph.stated_memory(job),
+            cost: run.cost,
+            cpu: run.cpu,
+            memory: run.peak,
             workers: graph.workers(job),
             uses: uses.collect(),
             barrier: graph.is_barrier(job),

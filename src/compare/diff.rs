@@ -4,30 +4,24 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
 use super::change::{ChangeKind, Figures};
-use super::noise::Noise;
-use crate::graph::{Bytes, Graph, GraphBuilder, JobId, Micros};
+use super::judge::{Costs, Judge, Stage};
+use super::side::Side;
+use crate::graph::{Graph, GraphBuilder, JobId, Micros};
+use crate::read::Doubt;
 
-/// A peak that is sampled varies from run to run. It has changed if it moves by more than both of
-/// these: a fraction of itself, and an amount.
-const MEMORY_NOISE: (f64, Bytes) = (0.15, Bytes::from_mib(16));
+/// Reports round their times, so a job can seem to start this long before its dependency ends.
+const ROUNDING: Micros = Micros::from_millis(20);
 
 /// A position in [`Diff::changes`].
 pub(super) type ChangeId = usize;
 
-/// Which cost a job has when it is in both builds and is not listed as changed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Costs {
-    /// The old one.
-    Denoised,
-    /// The new one, at the old machine's speed.
-    Measured,
-}
-
 /// A job or barrier of either build.
-struct Node {
-    old: Option<JobId>,
-    new: Option<JobId>,
-    change: Option<ChangeId>,
+pub(super) struct Node {
+    pub old: Option<JobId>,
+    pub new: Option<JobId>,
+    pub costs: Costs,
+    /// Without one it is in every blend, whichever builds have it.
+    pub change: Option<ChangeId>,
 }
 
 /// `job` and `dependency` are positions in `Diff::nodes`.
@@ -43,52 +37,45 @@ struct Edge {
 type Depth = (NonZeroUsize, Option<(ChangeId, NonZeroUsize)>);
 
 pub(super) struct Diff<'d> {
-    old: &'d Graph,
-    new: &'d Graph,
-    noise: &'d Noise,
-    nodes: Vec<Node>,
+    pub old: &'d Side<'d>,
+    pub new: &'d Side<'d>,
+    pub nodes: Vec<Node>,
     edges: Vec<Edge>,
     pools: BTreeMap<&'d str, Depth>,
     budget_change: Option<ChangeId>,
     pub changes: Vec<ChangeKind>,
-    /// Whether some job of both builds has an estimated cost in either. Estimates are not compared.
-    pub has_estimates: bool,
-}
-
-/// The old and the new cost of each job that both builds measured.
-pub(super) fn measured_pairs(old: &Graph, new: &Graph) -> Vec<(Micros, Micros)> {
-    let measured = |graph: &Graph, job| {
-        Some(graph.cost(job)).filter(|&cost| cost > Micros::ZERO && !graph.is_estimated(job))
-    };
-    let pair = |job| Some((measured(old, job)?, measured(new, new.find(old.name(job))?)?));
-    old.jobs().filter_map(pair).collect()
+    /// Whether a cost or a dependency of one build stands in for what the other does not tell.
+    pub has_stand_ins: bool,
 }
 
 impl<'d> Diff<'d> {
-    pub fn new(old: &'d Graph, new: &'d Graph, noise: &'d Noise) -> Self {
+    pub fn new(old: &'d Side, new: &'d Side, judge: &Judge) -> Self {
         let mut diff = Self {
             old,
             new,
-            noise,
             nodes: Vec::new(),
             edges: Vec::new(),
             pools: BTreeMap::new(),
             budget_change: None,
             changes: Vec::new(),
-            has_estimates: false,
+            has_stand_ins: judge.evidence.cache_hits + judge.evidence.estimated > 0,
         };
         // The old nodes keep their numbers, and the added ones follow.
-        let mut positions = vec![0; new.node_count()];
-        for node in old.nodes() {
-            let twin = new.find(old.name(node));
-            if let Some(twin) = twin {
-                positions[twin.index()] = node.index();
+        let mut positions = vec![0; new.graph.node_count()];
+        for node in old.graph.nodes() {
+            match new.graph.find(old.graph.name(node)) {
+                Some(twin) => {
+                    positions[twin.index()] = node.index();
+                    diff.add_common(node, twin, judge);
+                }
+                None => diff.add_removed(node),
             }
-            diff.add_node(Some(node), twin);
         }
-        for node in new.nodes().filter(|&node| old.find(new.name(node)).is_none()) {
-            positions[node.index()] = diff.nodes.len();
-            diff.add_node(None, Some(node));
+        for node in new.graph.nodes() {
+            if old.graph.find(new.graph.name(node)).is_none() {
+                positions[node.index()] = diff.nodes.len();
+                diff.add_added(node, judge);
+            }
         }
         diff.add_edges(&positions);
         diff.add_limits();
@@ -100,64 +87,85 @@ impl<'d> Diff<'d> {
         self.changes.len() - 1
     }
 
-    fn add_node(&mut self, old: Option<JobId>, new: Option<JobId>) {
-        let describe = |graph: &Graph, job| (graph.name(job).to_owned(), Figures::of(graph, job));
-        let change = match (
-            old.map(|job| describe(self.old, job)),
-            new.map(|job| describe(self.new, job)),
-        ) {
-            (Some((job, before)), Some((_, after))) => {
-                let is_estimated = old.is_some_and(|job| self.old.is_estimated(job))
-                    || new.is_some_and(|job| self.new.is_estimated(job));
-                self.has_estimates |= is_estimated;
-                let cost_differs = !is_estimated && self.noise.is_real(before.cost, after.cost);
-                (cost_differs || needs_differ(&before, &after)).then_some(ChangeKind::JobChanged {
-                    job,
-                    old: before,
-                    new: after,
-                })
-            }
-            (Some((job, old)), None) => Some(ChangeKind::JobRemoved { job, old }),
-            (None, Some((job, new))) => Some(ChangeKind::JobAdded { job, new }),
-            (None, None) => None,
-        };
-        let change = change.map(|change| self.record(change));
-        self.nodes.push(Node { old, new, change });
+    fn add_common(&mut self, old: JobId, new: JobId, judge: &Judge) {
+        let (old_run, new_run) = (self.old.run(old), self.new.run(new));
+        let costs = judge.common(old_run, new_run);
+        let (before, after) = (Figures::of(self.old, old), Figures::of(self.new, new));
+        // A log tells neither pools nor workers.
+        let tells_needs = !self.old.has(Doubt::NoEdges) && !self.new.has(Doubt::NoEdges);
+        let needs_differ = (before.workers, &before.uses) != (after.workers, &after.uses);
+        let mut change = None;
+        if costs.is_listed() || old_run.peak_differs(new_run) || (tells_needs && needs_differ) {
+            let job = self.new.graph.name(new).to_owned();
+            change = Some(self.record(ChangeKind::JobChanged { job, old: before, new: after }));
+        }
+        self.nodes.push(Node { old: Some(old), new: Some(new), costs, change });
+    }
+
+    fn add_removed(&mut self, node: JobId) {
+        let (job, old) = (self.old.graph.name(node).to_owned(), Figures::of(self.old, node));
+        let costs = Costs::fixed(old.cost);
+        let is_untold = old.barrier && lacks_edges(self.new);
+        let change = self.record_unless(is_untold, ChangeKind::JobRemoved { job, old });
+        self.nodes.push(Node { old: Some(node), new: None, costs, change });
+    }
+
+    fn add_added(&mut self, node: JobId, judge: &Judge) {
+        let (job, new) = (self.new.graph.name(node).to_owned(), Figures::of(self.new, node));
+        let costs = judge.added(self.new.run(node));
+        let is_untold = new.barrier && lacks_edges(self.old);
+        let change = self.record_unless(is_untold, ChangeKind::JobAdded { job, new });
+        self.nodes.push(Node { old: None, new: Some(node), costs, change });
+    }
+
+    /// What one build has and the other may merely not tell is taken to be in both.
+    fn record_unless(&mut self, is_untold: bool, change: ChangeKind) -> Option<ChangeId> {
+        self.has_stand_ins |= is_untold;
+        if is_untold { None } else { Some(self.record(change)) }
     }
 
     /// `positions` has each new node's place in `nodes`.
     fn add_edges(&mut self, positions: &[usize]) {
         let (old, new) = (self.old, self.new);
-        for job in old.nodes() {
-            for &dependency in old.dependencies(job) {
-                let twins = self.nodes[job.index()].new.zip(self.nodes[dependency.index()].new);
-                let is_removed =
-                    twins.is_some_and(|(job, dependency)| !depends(new, job, dependency));
-                let change = is_removed.then(|| {
-                    let [job, dependency] = [job, dependency].map(|node| old.name(node).to_owned());
-                    (self.record(ChangeKind::DependencyRemoved { job, dependency }), false)
-                });
+        let (old_ends, new_ends) = (old.measured_ends(), new.measured_ends());
+        for job in old.graph.nodes() {
+            for &dependency in old.graph.dependencies(job) {
+                let mut change = None;
+                if let Some(twins) =
+                    self.nodes[job.index()].new.zip(self.nodes[dependency.index()].new)
+                    && !depends(&new.graph, twins)
+                {
+                    let [job, dependency] =
+                        [job, dependency].map(|it| old.graph.name(it).to_owned());
+                    let removed = ChangeKind::DependencyRemoved { job, dependency };
+                    change = self.record_unless(may_depend(new, &new_ends, twins), removed);
+                }
+                let change = change.map(|change| (change, false));
                 self.edges.push(Edge { job: job.index(), dependency: dependency.index(), change });
             }
         }
-        for job in new.nodes() {
-            for &dependency in new.dependencies(job) {
+        for job in new.graph.nodes() {
+            for &dependency in new.graph.dependencies(job) {
                 let ends = [job, dependency].map(|node| positions[node.index()]);
-                let twins = self.nodes[ends[0]].old.zip(self.nodes[ends[1]].old);
-                if twins.is_some_and(|(job, dependency)| depends(old, job, dependency)) {
-                    continue;
+                let mut change = None;
+                if let Some(twins) = self.nodes[ends[0]].old.zip(self.nodes[ends[1]].old) {
+                    if depends(&old.graph, twins) {
+                        continue;
+                    }
+                    let [job, dependency] =
+                        [job, dependency].map(|it| new.graph.name(it).to_owned());
+                    let added = ChangeKind::DependencyAdded { job, dependency };
+                    change = self.record_unless(may_depend(old, &old_ends, twins), added);
                 }
-                let change = twins.map(|_| {
-                    let [job, dependency] = [job, dependency].map(|node| new.name(node).to_owned());
-                    (self.record(ChangeKind::DependencyAdded { job, dependency }), true)
-                });
+                let change = change.map(|change| (change, true));
                 self.edges.push(Edge { job: ends[0], dependency: ends[1], change });
             }
         }
     }
 
     fn add_limits(&mut self) {
-        for pool in self.old.pools().iter().chain(self.new.pools()) {
+        let (old, new) = (&*self.old.graph, &*self.new.graph);
+        for pool in old.pools().iter().chain(new.pools()) {
             let (old, _) = *self.pools.entry(&pool.name).or_insert((pool.depth, None));
             if old != pool.depth {
                 let resized =
@@ -166,14 +174,19 @@ impl<'d> Diff<'d> {
                 self.pools.insert(&pool.name, (old, Some((change, pool.depth))));
             }
         }
-        let (old, new) = (self.old.memory_budget(), self.new.memory_budget());
+        let (old, new) = (old.memory_budget(), new.memory_budget());
         self.budget_change =
             (old != new).then(|| self.record(ChangeKind::BudgetChanged { old, new }));
     }
 
-    /// The old build with some of the changes made, at the old machine's speed. `None` if that is
+    /// Whether any job of the new build has another cost at the one stage than at the other.
+    pub fn differs(&self, one: Stage, other: Stage) -> bool {
+        self.nodes.iter().any(|node| node.costs.at(one) != node.costs.at(other))
+    }
+
+    /// The old build with some of the changes made, and its costs at this stage. `None` if that is
     /// no graph, as when a dependency that was turned round is there both ways.
-    pub fn blend(&self, is_made: impl Fn(ChangeId) -> bool, costs: Costs) -> Option<Graph> {
+    pub fn blend(&self, is_made: impl Fn(ChangeId) -> bool, stage: Stage) -> Option<Graph> {
         let mut builder = GraphBuilder::new();
         for (name, &(old, resized)) in &self.pools {
             let resized = resized.filter(|&(change, _)| is_made(change));
@@ -181,15 +194,18 @@ impl<'d> Diff<'d> {
         }
         let mut ids = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
-            let is_new = node.change.is_some_and(&is_made);
-            let source = if is_new {
-                node.new.map(|job| (self.new, job))
-            } else {
-                node.old.map(|job| (self.old, job))
+            let old = node.old.map(|job| (&*self.old.graph, job));
+            let new = node.new.map(|job| (&*self.new.graph, job));
+            let (source, stage) = match node.change {
+                Some(change) if is_made(change) => (new, stage),
+                Some(_) => (old, Stage::Before),
+                // A cache hit does not show how much memory the job needs.
+                None if node.old.is_some_and(|job| self.old.run(job).is_cache_hit) => (new, stage),
+                None => (old.or(new), stage),
             };
             ids.push(match source {
                 Some((graph, job)) => {
-                    Some(copy(&mut builder, graph, job, self.cost(node, is_new, costs))?)
+                    Some(copy(&mut builder, graph, job, graph.name(job), node.costs.at(stage))?)
                 }
                 None => None,
             });
@@ -203,41 +219,39 @@ impl<'d> Diff<'d> {
             }
         }
         let limits = if self.budget_change.is_some_and(&is_made) { self.new } else { self.old };
-        Some(builder.build().ok()?.with_memory_budget(limits.memory_budget()))
-    }
-
-    fn cost(&self, node: &Node, is_new: bool, costs: Costs) -> Micros {
-        let old = node.old.map(|job| (self.old.cost(job), self.old.is_estimated(job)));
-        let new = node
-            .new
-            .map(|job| (self.noise.rescale(self.new.cost(job)), self.new.is_estimated(job)));
-        match (old, new) {
-            // A measurement in either build stands for both.
-            (Some((cost, _)), Some((_, true))) | (Some((_, true)), Some((cost, _))) => cost,
-            (Some(_), Some((cost, _))) if is_new || costs == Costs::Measured => cost,
-            (old, new) => old.or(new).unwrap_or_default().0,
-        }
+        Some(builder.build().ok()?.with_memory_budget(limits.graph.memory_budget()))
     }
 }
 
-fn depends(graph: &Graph, job: JobId, dependency: JobId) -> bool {
+fn lacks_edges(side: &Side) -> bool {
+    side.has(Doubt::NoEdges) || side.has(Doubt::PartialEdges)
+}
+
+fn depends(graph: &Graph, (job, dependency): (JobId, JobId)) -> bool {
     graph.dependencies(job).binary_search(&dependency).is_ok()
 }
 
-fn needs_differ(old: &Figures, new: &Figures) -> bool {
-    let memory_differs = old.memory.zip(new.memory).is_some_and(|(old, new)| {
-        let (share, amount) = MEMORY_NOISE;
-        let difference = old.0.abs_diff(new.0);
-        difference > amount.0 && difference as f64 > share * old.0 as f64
-    });
-    memory_differs || old.workers != new.workers || old.uses != new.uses
+/// Whether a build may have a dependency that its input does not show. `ends` are its measured ones.
+fn may_depend(side: &Side, ends: &[Micros], (job, dependency): (JobId, JobId)) -> bool {
+    let run_allows_it = match side.run(job).span {
+        Some((start, _)) => ends[dependency.index()] <= start + ROUNDING,
+        None => side.graph.is_barrier(job),
+    };
+    side.has(Doubt::NoEdges) || (side.has(Doubt::PartialEdges) && run_allows_it)
 }
 
-fn copy(builder: &mut GraphBuilder, graph: &Graph, job: JobId, cost: Micros) -> Option<JobId> {
+/// Adds a node like `job` to a builder that has the pools of its graph.
+pub(super) fn copy(
+    builder: &mut GraphBuilder,
+    graph: &Graph,
+    job: JobId,
+    name: &str,
+    cost: Micros,
+) -> Option<JobId> {
     if graph.is_barrier(job) && cost == Micros::ZERO {
-        return builder.barrier(graph.name(job)).ok();
+        return builder.barrier(name).ok();
     }
-    let copy = builder.job(graph.name(job), cost).ok()?;
+    let copy = builder.job(name, cost).ok()?;
     builder.set_workers(copy, graph.workers(job));
     if graph.has_memory() {
         builder.set_memory(copy, graph.memory(job));

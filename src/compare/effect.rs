@@ -8,7 +8,8 @@ use std::cmp::Reverse;
 use std::num::NonZeroUsize;
 
 use super::change::{Change, ChangeKind, Shift};
-use super::diff::{ChangeId, Costs, Diff};
+use super::diff::{ChangeId, Diff};
+use super::judge::Stage;
 use crate::graph::{Graph, Micros};
 use crate::schedule::{Priority, Simulator};
 
@@ -25,7 +26,7 @@ pub(super) fn ranked(diff: &Diff, workers: NonZeroUsize) -> Vec<Change> {
         return changes;
     }
     let [Some(none), Some(all)] =
-        [false, true].map(|is_made| diff.blend(|_| is_made, Costs::Denoised))
+        [false, true].map(|is_made| diff.blend(|_| is_made, Stage::Listed))
     else {
         return changes;
     };
@@ -39,8 +40,8 @@ pub(super) fn ranked(diff: &Diff, workers: NonZeroUsize) -> Vec<Change> {
     order.sort_by_cached_key(|&change| Reverse(promise(&diff.changes[change], &old, &new)));
     let affordable = VISITS / (all.node_count() + all.dependency_count()).max(1);
     for &change in order.iter().take(affordable.max(FEWEST_SIMULATED)) {
-        let alone = diff.blend(|other| other == change, Costs::Denoised);
-        let without = diff.blend(|other| other != change, Costs::Denoised);
+        let alone = diff.blend(|other| other == change, Stage::Listed);
+        let without = diff.blend(|other| other != change, Stage::Listed);
         let alone = alone.map(|graph| Shift::between(before, length(&graph)).0);
         let without = without.map(|graph| Shift::between(length(&graph), after).0);
         let mean = alone.zip(without).map(|(alone, without)| alone.midpoint(without));

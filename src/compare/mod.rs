@@ -1,5 +1,10 @@
 //! Why one build is slower or faster than another.
 //!
+//! Each job that did its work in both builds is judged first: by processor time where that is
+//! known, and against the drift and the noise that the jobs have in common. The old build is then
+//! turned into the new one in stages, and the step in length at each stage is put down to a real
+//! change, to noise or to the machine.
+//!
 //! ```
 //! use buildspan::compare::{Comparer, Verdict};
 //! use buildspan::{GraphBuilder, Micros, Solver};
@@ -17,25 +22,38 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod cache;
+mod cargo;
 mod change;
+mod clock;
 mod diff;
 mod effect;
+mod gate;
+mod judge;
+mod lengths;
 mod noise;
+mod planned;
+mod result;
+mod side;
+mod stats;
 #[cfg(test)]
 mod tests;
-
-use std::num::NonZeroUsize;
+mod timeline;
 
 pub use change::{Change, ChangeKind, Figures, Shift};
-use diff::{Costs, Diff};
-use noise::Noise;
+use diff::Diff;
+pub use gate::{Growth, Obstacle, Which};
+pub use judge::Evidence;
+use judge::Judge;
+pub use noise::Drift;
+pub use result::{Comparison, Outcome, Totals, Verdict};
+use side::Side;
+pub(crate) use side::peak_differs;
+use timeline::Timelines;
 
-use crate::graph::{Bytes, Graph, Micros};
-use crate::read::Doubt;
-use crate::solve::{Plan, Solver};
-
-/// A smaller share of the length is not called a change: plans are seldom known more exactly.
-const NEGLIGIBLE: f64 = 0.005;
+use crate::graph::Graph;
+use crate::read::{Build, Doubt, Tool};
+use crate::solve::Solver;
 
 /// Compares two builds on the same number of workers.
 #[derive(Clone, Debug)]
@@ -44,89 +62,32 @@ pub struct Comparer {
     solver: Solver,
     is_same_machine: bool,
     doubts: Vec<Doubt>,
-}
-
-/// The planned figures of one of the two builds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Totals {
-    /// How many jobs it has.
-    pub job_count: usize,
-    /// The length of its plan.
-    pub makespan: Micros,
-    /// No plan of it is shorter.
-    pub lower_bound: Micros,
-    /// The sum of its costs.
-    pub total_work: Micros,
-    /// The length of its critical path, unless its dependencies are unknown.
-    pub critical_path: Option<Micros>,
-    /// The most memory that its plan holds at one time, if any job states its memory.
-    pub peak_memory: Option<Bytes>,
-}
-
-/// What accounts for the difference in length.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Verdict {
-    /// The build itself takes longer.
-    Slower,
-    /// The build itself takes less time.
-    Faster,
-    /// The build did not change in length, but all jobs were slower alike.
-    SlowerMachine,
-    /// The build did not change in length, but all jobs were faster alike.
-    FasterMachine,
-    /// The difference is within what the jobs' own variation explains.
-    Noise,
-    /// There is no difference to speak of.
-    Unchanged,
-}
-
-/// How a new build differs from an old one.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Comparison {
-    /// The workers that both were planned on.
-    pub workers: NonZeroUsize,
-    /// The old build.
-    pub old: Totals,
-    /// The new build.
-    pub new: Totals,
-    /// What accounts for the difference.
-    pub verdict: Verdict,
-    /// How many times as long as before the jobs took throughout. It is 1 if the machine was as fast.
-    pub machine_factor: f64,
-    /// The standard deviation of a job's cost between the two builds, as a fraction.
-    pub noise: f64,
-    /// The change in length that is left without the machine and the noise.
-    pub real_change: Shift,
-    /// The part of that which comes from many jobs, each of which changed too little to be listed.
-    pub diffuse_change: Shift,
-    /// What was added, removed or changed beyond noise, the largest effect first.
-    pub changes: Vec<Change>,
-    /// Why the figures may not hold for the real builds.
-    pub doubts: Vec<Doubt>,
-}
-
-impl Comparison {
-    /// [`real_change`](Self::real_change) as a fraction of the old length. This is the figure to
-    /// hold against a limit in CI.
-    pub fn real_fraction(&self) -> f64 {
-        self.real_change.fraction_of(self.old.makespan)
-    }
+    limit: Option<f64>,
+    memory_limit: Option<f64>,
 }
 
 impl Comparer {
     /// A comparer that plans both builds with this solver, and so on its workers.
     pub fn new(solver: Solver) -> Self {
-        Self { solver, is_same_machine: false, doubts: Vec::new() }
+        Self { solver, is_same_machine: false, doubts: Vec::new(), limit: None, memory_limit: None }
     }
 
     /// Says that both builds were measured on equal machines. Then a change that slows every job
     /// alike, such as a compiler flag, counts as real.
     pub fn same_machine(self, is_same_machine: bool) -> Self {
         Self { is_same_machine, ..self }
+    }
+
+    /// Makes the [outcome](Comparison::outcome) a failure if the real change is more than this
+    /// fraction of the length.
+    pub fn fail_over(self, fraction: impl Into<Option<f64>>) -> Self {
+        Self { limit: fraction.into(), ..self }
+    }
+
+    /// Makes the [outcome](Comparison::outcome) a failure if a job's peak grew by more than this
+    /// fraction, or if a new job passes the old build's largest by as much.
+    pub fn fail_over_memory(self, fraction: impl Into<Option<f64>>) -> Self {
+        Self { memory_limit: fraction.into(), ..self }
     }
 
     /// Adds doubts about either input, so that they travel with the result.
@@ -139,67 +100,79 @@ impl Comparer {
         self
     }
 
-    /// Compares two builds, whose jobs are matched by name.
+    /// Compares two graphs, whose jobs are matched by name.
     pub fn compare(&self, old: &Graph, new: &Graph) -> Comparison {
-        let (old_plan, new_plan) = (self.solver.solve(old), self.solver.solve(new));
-        let workers = old_plan.schedule().workers();
-        let noise = Noise::of(&diff::measured_pairs(old, new), self.is_same_machine);
-        let diff = Diff::new(old, new, &noise);
-
-        // Three lengths, all at the old machine's speed: before any change, with the listed
-        // changes, and with every cost as it was measured.
-        let length = |graph: Option<Graph>| graph.map(|graph| self.solver.solve(&graph).makespan());
-        let (mut before, mut measured) = (old_plan.makespan(), noise.rescale(new_plan.makespan()));
-        if diff.has_estimates {
-            before = length(diff.blend(|_| false, Costs::Denoised)).unwrap_or(before);
-            measured = length(diff.blend(|_| true, Costs::Measured)).unwrap_or(measured);
-        }
-        let denoised = diff.blend(|_| true, Costs::Denoised);
-        let margin = denoised.as_ref().map_or(Micros::ZERO, |graph| noise.margin(graph, workers));
-        let explained = if noise.is_absent() {
-            measured
-        } else if diff.changes.is_empty() {
-            before
-        } else {
-            length(denoised).unwrap_or(measured)
-        };
-        let rest = Shift::between(explained, measured);
-        let diffuse_change = if rest.size() > margin { rest } else { Shift(0) };
-        let real_change = Shift(Shift::between(before, explained).0 + diffuse_change.0);
-
-        let planned_change = Shift::between(old_plan.makespan(), new_plan.makespan());
-        let is_notable = |shift: Shift| shift.fraction_of(before).abs() >= NEGLIGIBLE;
-        let verdict = match noise.machine_factor {
-            _ if is_notable(real_change) && real_change.0 > 0 => Verdict::Slower,
-            _ if is_notable(real_change) => Verdict::Faster,
-            factor if factor > 1.0 => Verdict::SlowerMachine,
-            factor if factor < 1.0 => Verdict::FasterMachine,
-            _ if is_notable(planned_change) => Verdict::Noise,
-            _ => Verdict::Unchanged,
-        };
-        Comparison {
-            workers,
-            old: self.totals(old, &old_plan),
-            new: self.totals(new, &new_plan),
-            verdict,
-            machine_factor: noise.machine_factor,
-            noise: noise.deviation,
-            real_change,
-            diffuse_change,
-            changes: effect::ranked(&diff, workers),
-            doubts: self.doubts.clone(),
-        }
+        self.compare_sides([old, new], Side::of_graph(old), Side::of_graph(new))
     }
 
-    fn totals(&self, graph: &Graph, plan: &Plan) -> Totals {
-        let longest_path = graph.tails(graph.costs()).into_iter().max().unwrap_or_default();
-        Totals {
-            job_count: graph.job_count(),
-            makespan: plan.makespan(),
-            lower_bound: plan.lower_bound(),
-            total_work: graph.total_work(),
-            critical_path: (!self.doubts.contains(&Doubt::NoEdges)).then_some(longest_path),
-            peak_memory: graph.has_memory().then(|| plan.schedule().peak_memory(graph)),
+    /// Compares two builds with all that their inputs tell: processor time, cache hits, the
+    /// measured runs and failures.
+    pub fn compare_builds(&self, old: &Build, new: &Build) -> Comparison {
+        let (mut old_side, mut new_side) = (Side::of_build(old), Side::of_build(new));
+        if old.tool == Some(Tool::Cargo) && new.tool == old.tool {
+            cargo::align(&mut old_side, &mut new_side);
         }
+        let comparer = self.clone().doubts(old.doubts.iter().chain(&new.doubts).copied());
+        let mut comparison = comparer.compare_sides([&old.graph, &new.graph], old_side, new_side);
+        for (which, build) in [(Which::Old, old), (Which::New, new)] {
+            comparison.warnings.extend(build.warnings.iter().map(|text| (which, text.clone())));
+        }
+        comparison
+    }
+
+    /// `graphs` are the two builds as they were given.
+    fn compare_sides(&self, graphs: [&Graph; 2], mut old: Side, mut new: Side) -> Comparison {
+        let common = side::common_jobs(&old, &new);
+        let unmarked_cache_hits = cache::mark_hits(&mut old, &mut new, &common);
+        let judge = Judge::new(&old, &new, &common, self.is_same_machine);
+        let diff = Diff::new(&old, &new, &judge);
+
+        let has_edges = !self.doubts.contains(&Doubt::NoEdges);
+        let plans = graphs.map(|graph| self.solver.solve(graph));
+        let workers = plans[0].schedule().workers();
+        let mut totals = [0, 1].map(|side| Totals::of(graphs[side], &plans[side], has_edges));
+        let timelines = if has_edges { None } else { Timelines::new(&diff) };
+        let (lengths, changes) = if let Some(timelines) = timelines {
+            let lengths = timelines.lengths(&judge);
+            totals[0].measured_length = Some(lengths.old);
+            totals[1].measured_length = Some(lengths.new);
+            (lengths, timelines.ranked())
+        } else {
+            let ends = (plans[0].makespan(), plans[1].makespan());
+            let lengths = planned::lengths(&diff, &judge, &self.solver, workers, ends);
+            (lengths, effect::ranked(&diff, workers))
+        };
+        let parts = lengths.parts(judge.evidence.drift == Drift::Ambiguous);
+
+        let mut obstacles = gate::obstacles(&old, &new, &common);
+        let mut memory_growth = Vec::new();
+        if let Some(limit) = self.memory_limit {
+            obstacles.extend(gate::missing_peaks(&old, &new));
+            memory_growth = gate::growth(&old, &new, limit);
+        }
+        let mut comparison = Comparison {
+            workers,
+            old: totals[0],
+            new: totals[1],
+            verdict: Verdict::Unknown,
+            machine_factor: judge.machine_factor(),
+            noise: judge.noise.deviation,
+            baseline: lengths.before,
+            real_change: parts.real,
+            diffuse_change: parts.diffuse,
+            machine_change: parts.machine,
+            noise_change: parts.noise,
+            uncompared_change: parts.uncompared,
+            evidence: Evidence { unmarked_cache_hits, ..judge.evidence },
+            changes,
+            limit: self.limit,
+            memory_limit: self.memory_limit,
+            memory_growth,
+            obstacles,
+            doubts: self.doubts.clone(),
+            warnings: Vec::new(),
+        };
+        comparison.verdict = Verdict::of(&comparison);
+        comparison
     }
 }

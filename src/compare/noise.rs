@@ -1,189 +1,150 @@
-//! Telling a slower machine, and noise, from a real change.
+//! What the jobs have in common: a drift that moves them all, and noise around it.
 //!
-//! A job's new cost is taken to be its old cost times a factor for the machine, times noise of its
-//! own. In logarithms that is a centre and a spread. Both come from medians, so that the few jobs
-//! that really changed do not move them, and stand out instead.
+//! A job's new time is taken to be its old time, times the drift, times noise of its own. In
+//! logarithms that is a centre and a spread. Both come from medians, so that the few jobs that
+//! really changed stand out. The drift is the machine's unless there is evidence that it is not.
 
-use std::num::NonZeroUsize;
-
-use fastrand::Rng;
-
-use crate::graph::{Graph, Micros};
-use crate::schedule::{Priority, Simulator, ranks_of_tails, varied_costs};
+use super::stats::{median, median_error, spread};
 
 /// Fewer jobs than this say nothing about the machine or the noise.
-const FEWEST_JOBS: usize = 5;
-/// Turns a median absolute deviation into the standard deviation of a normal distribution.
-const MAD_TO_DEVIATION: f64 = 1.4826;
-/// The standard error of a median is this many times that of a mean.
-const MEDIAN_ERROR: f64 = 1.2533;
+pub(super) const FEWEST_JOBS: usize = 5;
 /// How many standard deviations make a figure for the whole build significant. Noise alone goes
 /// beyond it about once in 2,000 comparisons.
-const SIGNIFICANT: f64 = 3.5;
-/// The chance that noise alone lists any job at all as changed.
-const FALSE_ALARMS: f64 = 0.01;
-/// A machine is not called slower or faster for less than this.
-const LEAST_MACHINE_CHANGE: f64 = 0.02;
+pub(super) const SIGNIFICANT: f64 = 3.5;
+/// The deviation that is taken where the jobs cannot show it. It is usual on shared runners.
+pub(super) const USUAL_DEVIATION: f64 = 0.1;
+/// A smaller drift is none.
+const LEAST_DRIFT: f64 = 0.02;
 /// If more of the jobs than this kept their time, it was not the machine that changed.
 const UNMOVED_SHARE: f64 = 0.15;
 /// A job has kept its time if it is this many deviations from the centre, and nearer to no change.
 const UNMOVED_DEVIATIONS: f64 = 2.0;
-/// Starting a process varies by about this much, however short the job is.
-const JITTER: Micros = Micros::from_millis(10);
-/// Where all jobs are short, the jitter is taken to be this fraction of a typical one at most.
-const JITTER_SHARE: f64 = 0.05;
-/// Nodes that the noisy runs may visit in all: a few tenths of a second.
-const VISITS: usize = 2_000_000;
+/// Peaks account for a drift if they moved this share as far. A compiler's peak follows its time
+/// loosely: headers that double the time add about half to it.
+const PEAK_SHARE: f64 = 0.25;
+/// They must move by the first of these at least, and the second is enough for any drift.
+const PEAK_RANGE: (f64, f64) = (0.02, 0.1);
 
-/// How costs differ between two builds when nothing has changed.
-#[derive(Clone, Debug)]
+/// What a change in the time of most jobs is put down to, and why.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Drift {
+    /// Most jobs kept their time.
+    None,
+    /// Too few jobs did their work in both builds to tell.
+    TooFewJobs,
+    /// The machine, for want of evidence: a change that slows every job alike looks the same.
+    Ambiguous,
+    /// The build, since the jobs' peak memory moved with their time, which no machine causes.
+    PeaksMoved,
+    /// The build, since other jobs kept their time.
+    OthersUnmoved,
+    /// The build, since the jobs were run again in one folder, where others were not.
+    SameFolder,
+    /// The build, since the machines are said to be equal.
+    SameMachine,
+}
+
+/// One job that did its work in both builds.
+#[derive(Clone, Copy)]
+pub(super) struct Sample {
+    /// The logarithm of its new time over its old.
+    pub ratio: f64,
+    /// The same of its peak, or 0 if that is unknown.
+    pub peak_ratio: f64,
+    pub peak_differs: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Noise {
-    /// 1 unless the jobs were slower or faster throughout.
-    pub machine_factor: f64,
+    pub drift: Drift,
+    /// The logarithm of the drift, or 0.
+    pub centre: f64,
     /// The standard deviation of the logarithm of a job's ratio.
     pub deviation: f64,
-    /// The standard error of the centre.
-    centre_error: f64,
-    /// In microseconds.
-    jitter: f64,
-    /// The old costs of the jobs that both builds measured, longest first.
-    costs: Vec<Micros>,
+    /// How far off the speed of the machine may be.
+    machine_error: f64,
+    /// How many jobs the deviation was estimated from; 0 if it is assumed.
+    pub sample_count: usize,
 }
 
 impl Noise {
-    /// `pairs` has the old and the new cost of each job that both builds measured.
-    pub fn of(pairs: &[(Micros, Micros)], is_same_machine: bool) -> Self {
-        let mut pairs = pairs.to_vec();
-        pairs.sort_unstable_by(|a, b| b.cmp(a));
-        let costs: Vec<Micros> = pairs.iter().map(|&(old, _)| old).collect();
-        let mut noise =
-            Self { machine_factor: 1.0, deviation: 0.0, centre_error: 0.0, jitter: 0.0, costs };
-        if pairs.len() < FEWEST_JOBS {
-            return noise;
-        }
-        let typical = pairs[pairs.len() / 2].0;
-        // The times of very short jobs say more about the scheduler than about the machine.
-        let long_enough = typical.min(Micros(10 * JITTER.0));
-        let long = pairs.iter().filter(|&&(old, _)| old >= long_enough);
-        let mut ratios: Vec<f64> = long.map(|&(old, new)| log_ratio(old, new)).collect();
-
-        if ratios.iter().filter(|&&ratio| ratio == 0.0).count() * 2 > ratios.len() {
-            // Most jobs were not run again. The others are noise if they scatter around no change.
-            ratios.retain(|&ratio| ratio != 0.0);
-            if ratios.len() >= FEWEST_JOBS {
-                let centre = median(ratios.iter().copied());
-                let deviation = spread(&ratios, centre);
-                noise.deviation = if centre.abs() < deviation { deviation } else { 0.0 };
-            }
-        } else {
-            noise.fit(&ratios, is_same_machine);
-        }
-        if !noise.is_absent() {
-            noise.jitter = (JITTER.0 as f64).min(JITTER_SHARE * typical.0 as f64);
-        }
-        noise
+    /// For too few samples.
+    pub fn assumed(deviation: f64) -> Self {
+        let drift = if deviation > 0.0 { Drift::TooFewJobs } else { Drift::None };
+        Self { drift, centre: 0.0, deviation, machine_error: 0.0, sample_count: 0 }
     }
 
-    fn fit(&mut self, ratios: &[f64], is_same_machine: bool) {
+    /// `known_cause` is what a drift is put down to if the machines are known to be equal.
+    pub fn fit(all: &[Sample], least_deviation: f64, known_cause: Option<Drift>) -> Self {
+        // A job whose peak moved has changed, so the others are the better witnesses.
+        let mut samples = all.to_vec();
+        samples.retain(|sample| !sample.peak_differs);
+        let has_witnesses = samples.len() >= FEWEST_JOBS;
+        if !has_witnesses {
+            samples = all.to_vec();
+        }
+        let ratios: Vec<f64> = samples.iter().map(|sample| sample.ratio).collect();
         let centre = median(ratios.iter().copied());
-        // Jobs that kept their time lie between the centre and zero, and would widen the spread.
-        let far_side: Vec<f64> =
-            ratios.iter().copied().filter(|ratio| (ratio - centre) * centre >= 0.0).collect();
-        let reach = UNMOVED_DEVIATIONS * spread(&far_side, centre);
-        let (unmoved, moved): (Vec<f64>, Vec<f64>) = ratios.iter().partition(|&&ratio| {
-            (ratio - centre).abs() > reach.max(ratio.abs()) && ratio.abs() <= reach
-        });
-        let count = ratios.len() as f64;
-        if unmoved.len() >= FEWEST_JOBS && unmoved.len() as f64 > UNMOVED_SHARE * count {
-            self.deviation = spread(&moved, median(moved.iter().copied()));
-            return;
+        let deviation = spread(&ratios, centre).max(least_deviation);
+        let error = median_error(deviation, ratios.len());
+        let mut noise = Self {
+            drift: Drift::None,
+            centre: 0.0,
+            deviation,
+            machine_error: if known_cause.is_some() { 0.0 } else { error },
+            sample_count: ratios.len(),
+        };
+
+        let is_significant = centre.abs() > (SIGNIFICANT * error).max(LEAST_DRIFT);
+        let cause = if peaks_follow(&samples, centre) && (is_significant || !has_witnesses) {
+            Drift::PeaksMoved
+        } else if let Some(moved) = moved_apart(&ratios, centre, least_deviation) {
+            noise.centre = median(moved.iter().copied());
+            noise.deviation = spread(&moved, noise.centre).max(least_deviation);
+            return Self { drift: Drift::OthersUnmoved, machine_error: 0.0, ..noise };
+        } else if is_significant {
+            known_cause.unwrap_or(Drift::Ambiguous)
+        } else {
+            return noise;
+        };
+        if matches!(cause, Drift::PeaksMoved | Drift::SameFolder) {
+            // Jobs that really changed did so by different amounts, and that spread is no noise.
+            noise.deviation = deviation.min(USUAL_DEVIATION);
+            noise.machine_error = 0.0;
         }
-        self.deviation = spread(ratios, centre);
-        let error = MEDIAN_ERROR * self.deviation / count.sqrt();
-        if !is_same_machine {
-            self.centre_error = error;
-            if centre.abs() > (SIGNIFICANT * error).max(LEAST_MACHINE_CHANGE) {
-                self.machine_factor = centre.exp();
-            }
-        }
+        Self { drift: cause, centre, ..noise }
     }
 
-    /// Whether every difference is a real one.
-    pub fn is_absent(&self) -> bool {
-        self.deviation == 0.0 && self.machine_factor == 1.0
+    /// The deviation that all jobs share, and that does not average out. Even one machine is not
+    /// quite as fast from one build to the next.
+    pub fn shared_deviation(&self) -> f64 {
+        self.machine_error.max(self.deviation.min(LEAST_DRIFT / 2.0))
     }
 
-    /// What a time in the new build would have been on the old machine.
-    pub fn rescale(&self, new: Micros) -> Micros {
-        Micros((new.0 as f64 / self.machine_factor).round() as u64)
-    }
-
-    /// Whether a job's cost differs by more than the machine and the noise explain.
-    pub fn is_real(&self, old: Micros, new: Micros) -> bool {
-        if self.is_absent() {
-            return old != new;
-        }
-        // Among thousands of jobs some always stray far. So the allowed false alarms are shared
-        // out, the k-th longest job getting a part in proportion to 1/k: long jobs matter most.
-        let place = self.costs.partition_point(|&cost| cost >= old).max(1) as f64;
-        let harmonic = (self.costs.len() as f64).ln() + 1.0;
-        let deviations = normal_quantile(FALSE_ALARMS / (place * harmonic));
-        // The deviation is itself an estimate, and a poor one from few jobs.
-        let caution = 1.0 + 1.0 / (self.costs.len() as f64).sqrt();
-        let new = self.rescale(new);
-        let deviation = self.deviation.hypot(self.jitter / old.max(new).0.max(1) as f64);
-        log_ratio(old, new).abs() > deviations * caution * deviation
-    }
-
-    /// The largest change in the length of this build that noise alone explains.
-    pub fn margin(&self, graph: &Graph, workers: NonZeroUsize) -> Micros {
-        if self.is_absent() {
-            return Micros::ZERO;
-        }
-        let mut simulator = Simulator::new(graph);
-        let ranks = Priority::LongestPath.ranks(graph);
-        let exact = simulator.run(workers, graph.costs(), &ranks).0 as f64;
-        // An even spread of this reach has the same standard deviation.
-        let reach = (self.deviation * 3f64.sqrt()).min(1.0);
-        let trials = (VISITS / graph.node_count().max(1)).clamp(8, 100);
-        let mut rng = Rng::with_seed(0);
-        let shifts: Vec<f64> = (0..trials)
-            .map(|_| {
-                let costs = varied_costs(graph, reach, &mut rng);
-                let ranks = ranks_of_tails(&graph.tails(&costs));
-                simulator.run(workers, &costs, &ranks).0 as f64 - exact
-            })
-            .collect();
-        // Noise lengthens a build on average, since the longest of several paths decides.
-        let bias = shifts.iter().sum::<f64>() / trials as f64;
-        let variance =
-            shifts.iter().map(|shift| (shift - bias).powi(2)).sum::<f64>() / trials as f64;
-        let deviation = variance.sqrt().hypot(self.centre_error * exact).hypot(self.jitter);
-        Micros((bias.abs() + SIGNIFICANT * deviation) as u64)
+    /// The logarithm of the part of the drift that is put down to the machine.
+    pub fn machine(&self) -> f64 {
+        if self.drift == Drift::Ambiguous { self.centre } else { 0.0 }
     }
 }
 
-fn log_ratio(old: Micros, new: Micros) -> f64 {
-    (new.0.max(1) as f64 / old.0.max(1) as f64).ln()
+fn peaks_follow(samples: &[Sample], centre: f64) -> bool {
+    let peaks = median(samples.iter().map(|sample| sample.peak_ratio));
+    let needed = (PEAK_SHARE * centre.abs()).clamp(PEAK_RANGE.0, PEAK_RANGE.1);
+    peaks * centre > 0.0 && peaks.abs() >= needed
 }
 
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_unstable_by(f64::total_cmp);
-    match values.len() {
-        0 => 0.0,
-        count => (values[(count - 1) / 2] + values[count / 2]) / 2.0,
-    }
-}
-
-/// A standard deviation that outliers do not move.
-fn spread(values: &[f64], centre: f64) -> f64 {
-    MAD_TO_DEVIATION * median(values.iter().map(|value| (value - centre).abs()))
-}
-
-/// How many standard deviations a normal variate exceeds, either way, with this small chance. The
-/// approximation is within 1% for chances under 0.01.
-fn normal_quantile(chance: f64) -> f64 {
-    let log = -chance.ln();
-    (2.0 * log - (std::f64::consts::PI * log).ln()).sqrt()
+/// The ratios around the centre, if a good part of the jobs clearly kept their time instead.
+fn moved_apart(ratios: &[f64], centre: f64, least_deviation: f64) -> Option<Vec<f64>> {
+    // Jobs that kept their time lie between the centre and zero, and would widen the spread.
+    let far_side: Vec<f64> =
+        ratios.iter().copied().filter(|ratio| (ratio - centre) * centre >= 0.0).collect();
+    let reach =
+        UNMOVED_DEVIATIONS * spread(&far_side, centre).max(least_deviation).max(LEAST_DRIFT / 2.0);
+    let (unmoved, moved): (Vec<f64>, Vec<f64>) = ratios.iter().partition(|&&ratio| {
+        (ratio - centre).abs() > reach.max(ratio.abs()) && ratio.abs() <= reach
+    });
+    let share = unmoved.len() as f64 / ratios.len() as f64;
+    (unmoved.len() >= FEWEST_JOBS && share > UNMOVED_SHARE).then_some(moved)
 }

@@ -31,6 +31,12 @@ struct Action {
     #[serde(default)]
     time_done: Moment,
     cmd: Option<IgnoredAny>,
+    /// It is set when the action looks in the cache.
+    #[serde(rename = "ActionID")]
+    action_id: Option<IgnoredAny>,
+    /// It is set once the action has its output, from the cache or from its commands.
+    #[serde(rename = "BuildID")]
+    build_id: Option<IgnoredAny>,
 }
 
 impl Action {
@@ -47,8 +53,21 @@ impl Action {
         Some((start, end.max(start)))
     }
 
-    fn is_cache_hit(&self) -> bool {
-        self.mode == "build" && self.need_build && self.cmd.is_none() && self.times().is_some()
+    fn compiles(&self) -> bool {
+        self.mode == "build" && self.need_build
+    }
+
+    /// go fills in `Failed` before any action has run, so a failure shows only as a missing output.
+    fn has_failed(&self) -> bool {
+        let was_tried = self.compiles() || (self.mode == "link" && self.cmd.is_some());
+        self.failed || (was_tried && self.action_id.is_some() && self.build_id.is_none())
+    }
+
+    /// An action that a failure skipped has run no command either.
+    fn is_cache_hit(&self, build_failed: bool) -> bool {
+        let has_output = self.build_id.is_some() || (self.compiles() && !build_failed);
+        let does_work = self.compiles() || self.mode == "link";
+        does_work && has_output && self.cmd.is_none() && self.times().is_some()
     }
 }
 
@@ -100,6 +119,7 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut actions: Vec<Action> = json::parse(&text, "Go action graph")?;
     actions.sort_by_key(|action| action.priority);
 
+    let build_failed = actions.iter().any(Action::has_failed);
     let mut jobs = FxHashMap::default();
     for action in &actions {
         let times = action.times();
@@ -108,6 +128,7 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
         if jobs.insert(action.id, job).is_some() {
             return Err(Error::new(format!("two actions have the ID {}", action.id)));
         }
+        draft.set_cache_hit(job, action.is_cache_hit(build_failed));
         draft.set_kind(job, &action.mode);
         draft.set_target(job, &action.package);
         if !action.package.is_empty() {
@@ -135,11 +156,15 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
 }
 
 fn add_warnings(actions: &[Action], draft: &mut Draft) {
-    if actions.iter().any(|action| action.failed) {
-        draft.warnings.push("this go build failed, so some actions did no work".to_owned());
+    if let Some(action) = actions.iter().find(|action| action.has_failed()) {
+        let name = action.name();
+        draft.doubts.push(Doubt::FailedRun);
+        draft
+            .warnings
+            .push(format!("this go build failed in {name:?}, so some actions did no work"));
         return;
     }
-    let hits = actions.iter().filter(|action| action.is_cache_hit()).count();
+    let hits = actions.iter().filter(|it| it.compiles() && it.is_cache_hit(false)).count();
     if hits > 0 {
         let packages = actions.iter().filter(|action| action.mode == "build").count();
         draft.doubts.push(Doubt::CachedCosts);

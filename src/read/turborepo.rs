@@ -1,21 +1,33 @@
 //! The summary that `turbo run --summarize` writes, and the output of `turbo run --dry=json`.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use memchr::memmem;
 use rustc_hash::FxHashSet;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::{Doubt, Draft, Error, Node, Origin, Source, Tool, json};
 use crate::Micros;
 
 /// A dry run's command for a package that has no script for the task.
 const NO_SCRIPT: &str = "<NONEXISTENT>";
+/// No package manager prints more than this before the output of a script.
+const PREAMBLE_LINES: usize = 50;
 
 #[derive(Deserialize)]
 #[serde(expecting = "a summary: an object with tasks")]
 struct Summary {
     tasks: Vec<Task>,
+    execution: Option<Ending>,
+}
+
+/// How the whole run ended.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Ending {
+    exit_code: Option<i64>,
 }
 
 #[derive(Deserialize)]
@@ -73,8 +85,31 @@ impl Task {
 
 /// Whether a file of any name is a summary.
 pub(super) fn is_summary(source: &Source) -> bool {
-    source.bytes.trim_ascii_start().starts_with(b"{")
-        && memmem::find(&source.bytes, b"\"turboVersion\"").is_some()
+    let Some(start) = json_start(&source.bytes) else { return false };
+    memmem::find(&source.bytes[start..], b"\"turboVersion\"").is_some()
+}
+
+/// Where the JSON begins. A package manager that runs turbo prints lines of its own around it.
+fn json_start(bytes: &[u8]) -> Option<usize> {
+    let mut start = 0;
+    for line in bytes.split_inclusive(|&byte| byte == b'\n').take(PREAMBLE_LINES) {
+        if line.trim_ascii_start().starts_with(b"{") {
+            return Some(start);
+        }
+        start += line.len();
+    }
+    None
+}
+
+/// The JSON alone, on the lines that it has in the file.
+fn without_chatter(text: &str) -> Cow<'_, str> {
+    let (before, json) = text.split_at(json_start(text.as_bytes()).unwrap_or(0));
+    if before.trim().is_empty() {
+        return Cow::Borrowed(text);
+    }
+    let mut values = serde_json::Deserializer::from_str(json).into_iter::<IgnoredAny>();
+    let end = if let Some(Ok(_)) = values.next() { values.byte_offset() } else { json.len() };
+    Cow::Owned("\n".repeat(before.matches('\n').count()) + &json[..end])
 }
 
 /// The newest summary of a repository, of its `.turbo`, or of the `runs` in that.
@@ -90,7 +125,8 @@ pub(super) fn newest_in(folder: &Path) -> Option<PathBuf> {
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
     let text = source.text(&mut draft.warnings)?;
-    let Summary { mut tasks } = json::parse(&text, "Turborepo summary")?;
+    let Summary { mut tasks, execution } =
+        json::parse(&without_chatter(&text), "Turborepo summary")?;
     // In the order they started, so that the manifest order is the one turbo took.
     tasks.sort_by_key(|task| task.execution.as_ref().map(|run| run.start_time));
     let jobs = tasks.iter().map(|task| add_task(task, &mut draft));
@@ -110,8 +146,9 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
             tasks.len()
         ));
     }
-    let mut exit_codes = tasks.iter().filter_map(|task| task.execution.as_ref()?.exit_code);
-    if exit_codes.any(|code| code != 0) {
+    let exit_codes = tasks.iter().filter_map(|task| task.execution.as_ref()?.exit_code);
+    if exit_codes.chain(execution.and_then(|run| run.exit_code)).any(|code| code != 0) {
+        draft.doubts.push(Doubt::FailedRun);
         draft.warnings.push("this turbo run failed, so some tasks may not have run".to_owned());
     }
     Ok(draft)

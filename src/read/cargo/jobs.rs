@@ -28,9 +28,17 @@ pub(super) fn add(
     let units = &report.units;
     let is_rlib: Vec<bool> =
         units.iter().zip(paired).map(|(u, &print)| is_rlib(u, print)).collect();
+    // Some reports give a macro or a C library a frontend too, but they show what it waited for.
+    let is_pipelined = |at: usize, dependency: usize| {
+        let is_known = [at, dependency]
+            .iter()
+            .all(|&it| paired[it].is_some_and(|print| print.product.is_some()));
+        let waited_for_all = !is_known && units[dependency].unblocked_by_end.contains(&at);
+        is_rlib[at] && is_rlib[dependency] && !waited_for_all
+    };
     let (mut is_split, mut starts_early) = (vec![false; units.len()], vec![false; units.len()]);
-    for at in (0..units.len()).filter(|&at| is_rlib[at]) {
-        for &dependency in dependencies[at].iter().filter(|&&dependency| is_rlib[dependency]) {
+    for at in 0..units.len() {
+        for &dependency in dependencies[at].iter().filter(|&&other| is_pipelined(at, other)) {
             (is_split[dependency], starts_early[at]) = (true, true);
         }
     }
@@ -45,7 +53,7 @@ pub(super) fn add(
     for (at, own) in nodes.iter().enumerate() {
         for &dependency in &dependencies[at] {
             let other = nodes[dependency];
-            if is_rlib[at] && is_rlib[dependency] {
+            if is_pipelined(at, dependency) {
                 draft.depend(own.first, other.first)?;
                 draft.depend(own.complete, other.complete)?;
             } else {
@@ -85,11 +93,13 @@ fn trim_overlaps(run: &mut [(Node, Micros, Micros)], jobs: usize) {
     }
 }
 
-/// Without rustc's own list of outputs it shows in the report: only an rlib has a frontend time.
+/// Without rustc's own list of outputs it shows in the report: an rlib has a frontend time.
 fn is_rlib(unit: &Unit, print: Option<&Fingerprint>) -> bool {
     let has_frontend = unit.cost.is_some_and(|cost| cost.frontend.is_some());
     let product = print.and_then(|print| print.product);
-    unit.role.mode.is_empty() && product.map_or(has_frontend, |made| made == Product::Rlib)
+    unit.role.is_library()
+        && !unit.role.is_check()
+        && product.map_or(has_frontend, |made| made == Product::Rlib)
 }
 
 fn add_unit(

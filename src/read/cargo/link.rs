@@ -31,7 +31,9 @@ pub(super) fn link(report: &Report, paired: &[Option<&Fingerprint>]) -> Links {
     for (at, (unit, known)) in units.iter().zip(&mut dependencies).enumerate() {
         let Some(print) = paired[at] else {
             let package = packages.get(&(unit.package.as_str(), unit.version.as_str()));
-            known.extend(within_package(unit, units, package.map_or(&[], Vec::as_slice)));
+            let usual = within_package(unit, units, package.map_or(&[], Vec::as_slice));
+            // What the report shows outranks what is usual.
+            known.extend(usual.into_iter().filter(|other| !unit.unblocked.contains(other)));
             doubtful.push(at);
             continue;
         };

@@ -56,7 +56,9 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
 }
 
 fn draft(path: &Path, mut report: Report) -> Result<Draft, Error> {
-    if report.units.is_empty() {
+    if report.units.is_empty() && report.failed {
+        return Err(Error::new("this build failed before it compiled anything").in_file(path));
+    } else if report.units.is_empty() {
         let error = Error::new("this build compiled nothing").in_file(path);
         return Err(error.with_help(MEASURE_ALL.to_owned()));
     }
@@ -65,6 +67,7 @@ fn draft(path: &Path, mut report: Report) -> Result<Draft, Error> {
     draft.workers = report.jobs;
     draft.cost_help = Some(format!("no report has a time for such a unit: {MEASURE_ALL}"));
     if report.failed {
+        draft.doubts.push(Doubt::FailedRun);
         draft.warnings.push("this cargo build failed, so some units never ran".to_owned());
     }
     if report.unlisted > 0 {

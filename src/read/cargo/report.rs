@@ -44,6 +44,8 @@ pub(super) struct Unit {
     pub age: Option<(usize, Reverse<Option<Micros>>)>,
     /// The units, by position, for which this was the last dependency to end.
     pub unblocked: Vec<usize>,
+    /// Those of them that waited for all of it, and not only for its metadata.
+    pub unblocked_by_end: Vec<usize>,
 }
 
 #[derive(Clone, Copy)]
@@ -95,12 +97,14 @@ struct Row {
 }
 
 impl Row {
-    /// A unit that was fresh has only zeros. One that failed has a start, but no duration.
+    /// A unit that was fresh has only zeros. One that failed has a start, but no duration, and unblocked
+    /// nothing.
     fn cost(&self, build_failed: bool) -> Option<Cost> {
         let total = self.duration.0;
         let section = self.sections.iter().flatten().find(|(name, _)| name == "frontend");
         let frontend = self.rmeta_time.or(section.map(|(_, section)| section.end));
-        (total > Micros::ZERO || (self.start.0 > Micros::ZERO && !build_failed))
+        let has_ended = !build_failed || !self.unblocked_units.is_empty();
+        (total > Micros::ZERO || (self.start.0 > Micros::ZERO && has_ended))
             .then(|| Cost { total, frontend: frontend.map(|end| end.0.min(total)) })
     }
 }
@@ -135,6 +139,7 @@ impl Report {
                 cost,
                 age: None,
                 unblocked: unblocked.filter_map(position).collect(),
+                unblocked_by_end: row.unblocked_units.iter().filter_map(position).collect(),
             }
         };
         let units: Vec<Unit> = rows.iter().map(unit).collect();
@@ -163,6 +168,10 @@ impl Report {
 fn rows(page: &[u8]) -> Result<Vec<Row>, Error> {
     const MARK: &[u8] = b"const UNIT_DATA = ";
     let start = memmem::find(page, MARK).ok_or_else(|| {
+        if super::is_report(page) {
+            let help = "the file may be cut short, or saved without its scripts".to_owned();
+            return Error::new("this cargo timing report has no UNIT_DATA").with_help(help);
+        }
         let help = "`cargo build --timings` writes one to target/cargo-timings".to_owned();
         Error::new("this is not a cargo timing report: it has no UNIT_DATA").with_help(help)
     })?;
@@ -170,7 +179,10 @@ fn rows(page: &[u8]) -> Result<Vec<Row>, Error> {
     Vec::deserialize(&mut json).map_err(|error| {
         let line = memchr::memchr_iter(b'\n', &page[..start]).count() + error.line();
         let cause = crate::read::json_cause(&error);
-        Error::new(format!("cannot read the report's UNIT_DATA: {cause}")).on_line(line)
+        let help = error.is_eof().then(|| "the file is cut short".to_owned());
+        Error::new(format!("cannot read the report's UNIT_DATA: {cause}"))
+            .on_line(line)
+            .with_help(help)
     })
 }
 

@@ -30,7 +30,7 @@ impl Role {
             Some((a, b)) => (a, Some(b)),
             None => match target.trim() {
                 "" => (LIB, None),
-                "build script" => (SCRIPT, None),
+                "build script" | "custom-build" => (SCRIPT, None),
                 other => (other, None),
             },
         };

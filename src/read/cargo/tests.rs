@@ -85,7 +85,9 @@ fn a_broken_report_is_refused_with_its_cause() {
     let one = unit(0, "a", "", [0.1, 1.0], &[]);
     for (page, message) in [
         ("<html></html>".to_owned(), "not a cargo timing report"),
+        ("<html><title>Cargo Build Timings".to_owned(), "may be cut short"),
         (page("", &[]), "compiled nothing"),
+        (page("<td>Error:</td>", &[]), "failed before it compiled anything"),
         (page("", &[one.clone(), one]), "lists unit 0 twice"),
         (page("", &[unit(0, "a", "", [0.1, -1.0], &[])]), "it is negative"),
         ("\nconst UNIT_DATA = [\n{\"i\": 0,".to_owned(), "cargo-timing.html:3: cannot read"),
@@ -185,4 +187,27 @@ fn the_job_count_is_the_default_and_rounding_never_exceeds_it() {
     assert_eq!(build.graph.total_work(), Micros::from_millis(2_010));
     assert_eq!(build.target_of(build.measured[1].job), Some("b"));
     assert_eq!((build.tool, build.doubts), (Some(Tool::Cargo), vec![Doubt::PartialEdges]));
+}
+
+#[test]
+fn what_is_linked_waits_for_the_whole_library_though_it_has_a_frontend() {
+    // The second is a macro, which a report cannot tell from a library by its target.
+    for (target, name) in [(" bin \"b\"", "b-1.0.0/bin:b"), ("", "b-1.0.0/lib")] {
+        let mut units =
+            [unit(0, "a", "", [0.0, 10.0], &[1]), unit(1, "b", target, [10.0, 20.0], &[])];
+        units.iter_mut().for_each(|unit| unit["rmeta_time"] = json!(4));
+        assert_eq!(dependencies(&read(page("", &units)).unwrap(), name), ["a-1.0.0/lib"]);
+    }
+}
+
+#[test]
+fn an_old_failed_report_keeps_a_script_that_ran_in_no_time() {
+    let units = [
+        unit(0, "sys", " custom-build", [0.1, 1.0], &[1]),
+        unit(1, "sys", " custom-build (run)", [1.1, 0.0], &[2]),
+        unit(2, "sys", "", [1.2, 3.0], &[]),
+    ];
+    let build = read(page("<td>Error:</td>", &units)).unwrap();
+    assert_eq!(dependencies(&build, "sys-1.0.0/lib"), ["sys-1.0.0/build-script-run"]);
+    assert!(build.doubts.contains(&Doubt::FailedRun) && build.measured.len() == 3);
 }

@@ -1,52 +1,54 @@
 //! The sentences and figures that a comparison's text and Markdown share.
 
-use crate::compare::{Change, ChangeKind, Comparison, Figures, Shift, Verdict};
+use crate::compare::{Change, ChangeKind, Comparison, Figures, Outcome, Shift, peak_differs};
 use crate::graph::{Bytes, Micros};
 use crate::write::verdict::caution;
-use crate::write::words::{count, grouped, percent, time};
+use crate::write::words::{capitalised, count, grouped, percent, time};
 
-pub(super) const CHANGES_HEADING: &str = "Changes, by their simulated effect on the length:";
+/// More jobs than this that pass the limit on memory are only counted.
+const GROWTH_SHOWN: usize = 3;
 
-pub(super) fn verdict(comparison: &Comparison) -> String {
-    let Comparison { old, new, real_change, .. } = comparison;
-    let workers = count(comparison.workers.get(), "worker");
-    let real =
-        format!("{} ({})", time(real_change.size()), percent(real_change.size(), old.makespan));
-    let planned = relative(old.makespan.0, new.makespan.0);
-    match comparison.verdict {
-        Verdict::Slower => format!("The build is {real} slower on {workers}."),
-        Verdict::Faster => format!("The build is {real} faster on {workers}."),
-        Verdict::SlowerMachine | Verdict::FasterMachine => {
-            format!("No real change on {workers}: the {planned} comes from the machine.")
-        }
-        Verdict::Noise => {
-            format!("No real change on {workers}: the {planned} is within the noise.")
-        }
-        Verdict::Unchanged => format!("No change in length on {workers}."),
+pub(super) fn changes_heading(comparison: &Comparison) -> &'static str {
+    match comparison.old.measured_length {
+        Some(_) => "Changes, by their effect on the run:",
+        None => "Changes, by their simulated effect on the length:",
     }
 }
 
-/// What was left out of the verdict, and what is in doubt.
-pub(super) fn remarks(comparison: &Comparison) -> Vec<String> {
-    let mut remarks = Vec::new();
-    if comparison.machine_factor != 1.0 {
-        remarks.push(format!(
-            "Jobs took {:.2} times as long throughout. That is put down to the machine, and not counted.",
-            comparison.machine_factor
-        ));
+/// Why the gate does not pass, a sentence each. `show` makes a name safe for the format.
+pub(super) fn objections(comparison: &Comparison, show: fn(&str) -> String) -> Vec<String> {
+    let obstacles = comparison.obstacles.iter();
+    let mut sentences: Vec<_> = obstacles.map(|it| capitalised(&format!("{it}."))).collect();
+    if comparison.outcome() != Outcome::Failed {
+        return sentences;
     }
-    // Less would be shown as 0%.
-    if comparison.noise >= 0.005 {
-        let noise = 100.0 * comparison.noise;
-        remarks.push(format!("A job's time varies by about {noise:.0}% between the two builds."));
+    if let Some(limit) = comparison.limit
+        && comparison.is_too_slow()
+    {
+        sentences.push(format!("That is over the limit of {}.", limit_percent(limit)));
     }
-    if comparison.diffuse_change != Shift(0) {
-        let shift = signed(comparison.diffuse_change);
-        remarks
-            .push(format!("Many jobs changed by a little each, and together they make {shift}."));
+    let limit = limit_percent(comparison.memory_limit.unwrap_or_default());
+    for growth in comparison.memory_growth.iter().take(GROWTH_SHOWN) {
+        let (job, old, new) = (show(&growth.job), growth.old, growth.new);
+        let fact = match growth.is_new {
+            true => format!("The job {job} needs {new}, where the largest needed {old}"),
+            false => format!("The peak of {job} grew from {old} to {new}"),
+        };
+        let change = relative(old.0, new.0);
+        sentences.push(format!("{fact} ({change}), which is over the limit of {limit}."));
     }
-    remarks.extend(comparison.doubts.iter().map(|&doubt| format!("Caution: {}", caution(doubt))));
-    remarks
+    if let more @ 1.. = comparison.memory_growth.len().saturating_sub(GROWTH_SHOWN) {
+        sentences.push(format!("The same goes for {}.", count(more, "more job")));
+    }
+    sentences
+}
+
+fn limit_percent(fraction: f64) -> String {
+    format!("{}%", (fraction * 1e6).round() / 1e4)
+}
+
+pub(super) fn cautions(comparison: &Comparison) -> Vec<String> {
+    comparison.doubts.iter().map(|&doubt| format!("Caution: {}", caution(doubt))).collect()
 }
 
 /// Rows of a label, the old figure, the new one and the change.
@@ -55,8 +57,9 @@ pub(super) fn totals(comparison: &Comparison) -> Vec<[String; 4]> {
     let times = |label: &str, old: Micros, new: Micros| {
         [label.to_owned(), time(old), time(new), relative(old.0, new.0)]
     };
+    let length = if old.measured_length.is_some() { "measured length" } else { "planned length" };
     let mut rows = vec![
-        times("planned length", old.makespan, new.makespan),
+        times(length, old.length(), new.length()),
         times("work", old.total_work, new.total_work),
     ];
     if let Some((old, new)) = old.critical_path.zip(new.critical_path) {
@@ -116,9 +119,12 @@ fn differences(old: &Figures, new: &Figures, show: fn(&str) -> String) -> String
             .reduce(|all, next| format!("{all} and {next}"))
             .unwrap_or_else(|| "no pool".to_owned())
     };
+    // Peaks never repeat exactly, and one that stayed would only distract.
+    let shows_peak = old.memory.zip(new.memory).is_some_and(|(old, new)| peak_differs(old, new));
     let describe = |figures: &Figures| {
         let workers = count(figures.workers.get(), "worker");
-        [time(figures.cost), size(figures.memory, "unknown memory"), workers, places(figures)]
+        let peak = if shows_peak { size(figures.memory, "") } else { String::new() };
+        [time(figures.cost), peak, workers, places(figures)]
     };
     let pairs = describe(old).into_iter().zip(describe(new)).filter(|(old, new)| old != new);
     let steps = pairs.map(|(old, new)| format!("from {old} to {new}"));
@@ -131,7 +137,13 @@ fn size(size: Option<Bytes>, absent: &str) -> String {
     size.map_or_else(|| absent.to_owned(), |size| size.to_string())
 }
 
-fn signed(shift: Shift) -> String {
+/// The real change as a share of the length.
+pub(super) fn signed_percent(comparison: &Comparison) -> String {
+    let sign = if comparison.real_change.0 < 0 { '-' } else { '+' };
+    format!("{sign}{}", percent(comparison.real_change.size(), comparison.baseline))
+}
+
+pub(super) fn signed(shift: Shift) -> String {
     match shift.0 {
         0 => "none".to_owned(),
         ..0 => format!("-{}", time(shift.size())),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{CAPNPROTO, NAMES, SMALL, command, refusal, stdout, text};
-use crate::common::fixture;
+use crate::common::{buildspan, fixture};
 
 /// Cap'n Proto with each cost times `factor` of its name, and times noise of 10%.
 fn remeasured(folder: &TempDir, seed: u64, factor: impl Fn(&str) -> f64) -> PathBuf {
@@ -75,4 +75,77 @@ fn names_stay_text_in_every_format() {
 fn bad_input_exits_with_2() {
     assert!(refusal(command("compare", SMALL).arg("no-such.toml")).contains("no-such.toml"));
     assert!(refusal(command("compare --fail-over 5", SMALL).arg(fixture(SMALL))).contains("5%"));
+}
+
+/// Compares two files with this content, and gives the exit status and the report.
+fn compare(flags: &str, old: (&str, &str), new: (&str, &str)) -> (Option<i32>, String) {
+    let folder = tempfile::tempdir().unwrap();
+    let mut compare = buildspan();
+    compare.current_dir(&folder).args(["compare", "-j", "2"]).args(flags.split_whitespace());
+    for (name, content) in [old, new] {
+        fs::write(folder.path().join(name), content).unwrap();
+        compare.arg(name);
+    }
+    let output = compare.output().unwrap();
+    (output.status.code(), text(&output.stdout).to_owned())
+}
+
+#[test]
+fn an_empty_unbuilt_or_failed_side_never_passes_and_the_markdown_says_why() {
+    let whole = ("whole.toml", "job = [{name = 'a', cost = 4000}, {name = 'b', cost = 6000}]");
+    let failed = r#"{"turboVersion": "2", "tasks": [
+        {"taskId": "a", "execution": {"startTime": 0, "endTime": 500, "exitCode": 1}}]}"#;
+    for (broken, cause) in [
+        (("empty.toml", ""), "has no jobs"),
+        (("unbuilt.toml", "job = [{name = 'a'}, {name = 'b'}]"), "has a time"),
+        (("cut.toml", "job = [{name = 'a', cost = 4000}, {name = 'b'}]"), "never ran some jobs"),
+        (("failed.json", failed), "build failed."),
+    ] {
+        for (old, new) in [(whole, broken), (broken, whole)] {
+            let (code, comment) = compare("--fail-over 5% --format markdown", old, new);
+            assert!(code == Some(2) && comment.contains(cause), "{code:?} {comment}");
+            assert!(comment.starts_with("**These builds cannot be compared.**"), "{comment}");
+            assert_eq!(compare("", old, new).0, Some(0));
+        }
+    }
+}
+
+#[test]
+fn the_markdown_has_the_warnings_of_both_inputs() {
+    let jobs = "job = [{name = 'a', cost = 9}, {name = 'b', cost = 9}, {name = '@all'}]";
+    let (_, comment) = compare("--format markdown", ("old.toml", jobs), ("new.toml", jobs));
+    for which in ["old", "new"] {
+        let warning =
+            format!("Warning about the {which} build: `1 job of 3 has no cost (\"@all\")");
+        assert!(comment.contains(&warning), "{comment}");
+    }
+}
+
+#[test]
+fn the_headline_starts_with_what_the_table_shows() {
+    let manifest = |cost: u32, extra: &str| {
+        let jobs = (0..10).map(|job| format!("{{name = 'p{job}', cost = {cost}}}, "));
+        format!("job = [{}{extra}]", jobs.collect::<String>())
+    };
+    let (old, new) = (manifest(20_000, ""), manifest(4_000, "{name = 'extra', cost = 60000}"));
+    let (_, report) = compare("", ("old.toml", &old), ("new.toml", &new));
+    assert!(
+        report.starts_with("The build measured 40.00 s (40%) faster on 2 workers, but"),
+        "{report}"
+    );
+    for words in ["-40.0%", "at the speed of the old machine", "--same-machine"] {
+        assert!(report.contains(words), "{report}");
+    }
+}
+
+#[test]
+fn a_peak_that_grew_fails_its_own_limit_and_is_named() {
+    let old = ("old.toml", "job = [{name = 'a.o', cost = 900, memory = '113MiB'}]");
+    let new = ("new.toml", "job = [{name = 'a.o', cost = 900, memory = '6GiB'}]");
+    assert_eq!(compare("--fail-over 5%", old, new).0, Some(0));
+    let (code, comment) = compare("--fail-over-memory 20% --format markdown", old, new);
+    assert!(
+        code == Some(1) && comment.contains("The peak of `a.o` grew from 113 MiB"),
+        "{comment}"
+    );
 }

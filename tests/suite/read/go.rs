@@ -10,14 +10,14 @@ use serde_json::Value;
 use super::{assert_refused, folder_of, outline, read, timeline};
 
 /// Builds without the network, and with a cache and settings of its own.
-fn go_build(folder: &Path) -> String {
+fn go_build(folder: &Path, succeeds: bool) -> String {
     let mut go = Command::new("go");
     go.current_dir(folder).args(["build", "-p=1", "-debug-actiongraph=actions.json", "./..."]);
     go.env("GOCACHE", folder.join(".cache")).env("GOPATH", folder.join(".path"));
     go.env("XDG_CONFIG_HOME", folder.join(".config"));
     go.envs([("GOPROXY", "off"), ("GOTOOLCHAIN", "local"), ("GOFLAGS", "")]);
     let output = go.output().expect("go is missing: tests/run installs it");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert_eq!(output.status.success(), succeeds, "{}", String::from_utf8_lossy(&output.stderr));
     fs::read_to_string(folder.join("actions.json")).unwrap()
 }
 
@@ -30,7 +30,7 @@ fn a_real_build_has_the_order_and_the_times_that_go_reports() {
         ("b/b.go", "package b\nimport \"m/a\"\nfunc B() int { return a.A() }\n"),
         (".config/go/telemetry/mode", "off"),
     ]);
-    let text = go_build(folder.path());
+    let text = go_build(folder.path(), true);
     let build = read(&text).unwrap();
     let graph = &build.graph;
     let actions: Vec<Value> = serde_json::from_str(&text).unwrap();
@@ -45,7 +45,19 @@ fn a_real_build_has_the_order_and_the_times_that_go_reports() {
     let length = build.measured.iter().map(|span| span.end).max().unwrap();
     assert!((compiler_ns / 1_000..=length.0).contains(&graph.total_work().0) && compiler_ns > 0);
 
-    assert_eq!(read(go_build(folder.path())).unwrap().doubts, [Doubt::CachedCosts]);
+    let cached = read(go_build(folder.path(), true)).unwrap();
+    assert!(
+        cached.doubts == [Doubt::CachedCosts] && cached.is_cache_hit(b) && !build.is_cache_hit(b)
+    );
+
+    fs::write(folder.path().join("a/a.go"), "package a\nfunc A() int { return true }\n").unwrap();
+    let failed = read(go_build(folder.path(), false)).unwrap();
+    assert!(
+        failed.doubts == [Doubt::FailedRun] && !failed.is_cache_hit(b),
+        "{:?}",
+        failed.warnings
+    );
+    assert!(failed.warnings[0].contains("failed in \"m/a:"), "{:?}", failed.warnings);
 }
 
 const ACTIONS: &str = r#"[

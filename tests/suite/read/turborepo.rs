@@ -83,6 +83,13 @@ fn a_cache_hit_costs_what_it_saved_and_a_chain_of_missing_tasks_is_a_doubt() {
 }
 
 #[test]
+fn what_a_package_manager_prints_around_the_json_is_skipped() {
+    let printed = format!("\n> build\n> turbo run build --dry=json\n\n{SUMMARY}\nDone in 0.4s.\n");
+    assert_eq!(outline(&read(&printed).unwrap()), outline(&read(SUMMARY).unwrap()));
+    assert_refused(read(printed.replace("1500", "\"late\"")), "in:9:");
+}
+
+#[test]
 fn a_damaged_summary_is_refused() {
     assert_refused(read(SUMMARY.replace("1500", "\"late\"")), "in:5:");
     assert_refused(read(SUMMARY.replace("d#build", "a#build")), "lists task \"a#build\" twice");

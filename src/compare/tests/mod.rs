@@ -1,8 +1,11 @@
 use fastrand::Rng;
 
+use super::judge::Stage;
 use super::*;
 use crate::graph::sample::{self, workers};
-use crate::{GraphBuilder, JobId};
+use crate::{Bytes, GraphBuilder, JobId, Micros};
+
+mod measured;
 
 const OBJECTS: u32 = 60;
 const LINK: JobId = JobId(OBJECTS);
@@ -129,6 +132,10 @@ fn an_estimate_is_not_compared_with_a_measurement() {
     assert_eq!((found.changes, found.real_change), (vec![], Shift(0)));
 }
 
+fn exact_diff<'d>(old: &'d Side, new: &'d Side) -> Diff<'d> {
+    Diff::new(old, new, &Judge::new(old, new, &side::common_jobs(old, new), false))
+}
+
 #[test]
 fn all_changes_lead_from_the_old_graph_to_the_new() {
     for seed in 0..200 {
@@ -137,16 +144,16 @@ fn all_changes_lead_from_the_old_graph_to_the_new() {
             let count = rng.usize(..5);
             sample::random(&mut rng, count)
         });
-        let noise = Noise::of(&diff::measured_pairs(&old, &new), false);
-        let diff = Diff::new(&old, &new, &noise);
+        let (old_side, new_side) = (Side::of_graph(&old), Side::of_graph(&new));
+        let diff = exact_diff(&old_side, &new_side);
         for (graph, is_made) in [(&old, false), (&new, true)] {
-            let blend = diff.blend(|_| is_made, Costs::Denoised).unwrap();
+            let blend = diff.blend(|_| is_made, Stage::Listed).unwrap();
             assert_eq!(
                 (blend.node_count(), blend.total_work()),
                 (graph.node_count(), graph.total_work())
             );
             assert!(
-                Diff::new(graph, &blend, &noise)
+                exact_diff(&Side::of_graph(graph), &Side::of_graph(&blend))
                     .changes
                     .iter()
                     .all(|change| matches!(change, ChangeKind::PoolResized { .. })),

@@ -1,0 +1,241 @@
+//! What each job would have cost on the old machine, and whether that differs beyond noise.
+
+use super::clock::{Clock, Reading};
+use super::noise::{Drift, FEWEST_JOBS, Noise, Sample, USUAL_DEVIATION};
+use super::side::{Run, Side};
+use super::stats::{log_ratio, median, normal_quantile, scaled};
+use crate::graph::{JobId, Micros};
+
+/// The chance that noise alone lists any job at all as changed.
+const FALSE_ALARMS: f64 = 0.01;
+/// Starting a process varies by about this much, however short the job is.
+const JITTER: Micros = Micros::from_millis(10);
+/// Where all jobs are short, the jitter is taken to be this fraction of a typical one at most.
+const JITTER_SHARE: f64 = 0.05;
+/// Processor time repeats closely for most jobs, yet one that shares its core or cache with a busy
+/// neighbour strays by several times this. So its deviation is never taken to be less.
+const LEAST_CPU_DEVIATION: f64 = 0.04;
+/// Two builds share a folder if more of their work than this has the very same times. Short jobs
+/// can have those by chance.
+const SAME_FOLDER_SHARE: f64 = 0.15;
+
+/// What the times of the two builds were judged on.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// The jobs that did their work in both builds. Only these are compared.
+    pub compared: usize,
+    /// Those of them that are judged by their processor time.
+    pub by_processor_time: usize,
+    /// The jobs that have one and the same measurement in both builds.
+    pub not_run_again: usize,
+    /// The jobs that a cache answered in either build.
+    pub cache_hits: usize,
+    /// The cache hits that nothing had marked, and that were recognised by their times.
+    pub unmarked_cache_hits: usize,
+    /// The other jobs that have an estimated cost in either build.
+    pub estimated: usize,
+    /// How many times as long a job took for each second of processor time. It is above 1 if the
+    /// new build's machine was busier, and 1 if processor time is unknown.
+    pub load_factor: f64,
+    /// How many times as long most jobs took apart from that.
+    pub drift_factor: f64,
+    /// What that is put down to.
+    pub drift: Drift,
+}
+
+/// How far a job's cost is taken from the old build towards the new. All but the last are at the
+/// speed of the old machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stage {
+    /// It has its old cost. A real run in either build stands for an estimate or a cache hit.
+    Before,
+    /// It has its new cost if that differs beyond noise.
+    Listed,
+    /// It otherwise has its share of a real drift.
+    Drifted,
+    /// It has its new cost, with its noise.
+    Noisy,
+    /// It has its new cost as measured.
+    Measured,
+}
+
+/// One job's cost at each [`Stage`].
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Costs {
+    stages: [Micros; 5],
+    /// The standard deviation of its noise, as a fraction.
+    pub deviation: f64,
+}
+
+impl Costs {
+    pub fn fixed(cost: Micros) -> Self {
+        Self { stages: [cost; 5], deviation: 0.0 }
+    }
+
+    pub fn at(&self, stage: Stage) -> Micros {
+        self.stages[stage as usize]
+    }
+
+    pub fn is_listed(&self) -> bool {
+        self.at(Stage::Listed) != self.at(Stage::Before)
+    }
+}
+
+pub(super) struct Judge {
+    clock: Clock,
+    pub noise: Noise,
+    /// In microseconds.
+    pub jitter: f64,
+    /// The old costs of the compared jobs, longest first.
+    costs: Vec<Micros>,
+    pub evidence: Evidence,
+}
+
+fn is_compared(old: &Run, new: &Run) -> bool {
+    old.is_real() && new.is_real() && (old.cost, old.cpu) != (new.cost, new.cpu)
+}
+
+impl Judge {
+    pub fn new(old: &Side, new: &Side, common: &[(JobId, JobId)], is_same_machine: bool) -> Self {
+        let mut pairs: Vec<(&Run, &Run)> =
+            common.iter().map(|&(job, twin)| (old.run(job), new.run(twin))).collect();
+        let cache_hits = pairs.iter().filter(|(a, b)| a.is_cache_hit || b.is_cache_hit).count();
+        pairs.retain(|(old, new)| old.is_real() && new.is_real());
+        let real_count = pairs.len();
+        let real_work: Micros = pairs.iter().map(|(old, _)| old.cost).sum();
+        pairs.retain(|(old, new)| is_compared(old, new));
+        let not_run_again = real_count - pairs.len();
+        let work_not_run_again = real_work - pairs.iter().map(|(old, _)| old.cost).sum();
+        let is_same_folder = not_run_again > pairs.len()
+            || work_not_run_again.0 as f64 > SAME_FOLDER_SHARE * real_work.0 as f64;
+
+        let clock = Clock::of(&pairs);
+        let readings: Vec<Reading> = pairs.iter().map(|(old, new)| clock.read(old, new)).collect();
+        let by_processor_time = readings.iter().filter(|reading| reading.is_cpu).count();
+        let typical = median(readings.iter().map(|reading| reading.old.0 as f64));
+        let samples = samples(&pairs, &readings, typical, clock.load);
+        let noise = if samples.len() >= FEWEST_JOBS {
+            let known_cause = match is_same_machine {
+                true => Some(Drift::SameMachine),
+                false => is_same_folder.then_some(Drift::SameFolder),
+            };
+            let least_deviation = if by_processor_time > 0 { LEAST_CPU_DEVIATION } else { 0.0 };
+            Noise::fit(&samples, least_deviation, known_cause)
+        } else {
+            let is_recorded = old.is_recorded || new.is_recorded || cache_hits > 0;
+            let is_noisy = is_recorded && !pairs.is_empty() && common.len() >= FEWEST_JOBS;
+            Noise::assumed(if is_noisy { USUAL_DEVIATION } else { 0.0 })
+        };
+
+        let is_exact = noise.deviation == 0.0 && noise.machine() == 0.0;
+        let jitter = if is_exact { 0.0 } else { (JITTER.0 as f64).min(JITTER_SHARE * typical) };
+        let mut costs: Vec<Micros> = pairs.iter().map(|(old, _)| old.cost).collect();
+        costs.sort_unstable_by(|a, b| b.cmp(a));
+        let evidence = Evidence {
+            compared: pairs.len(),
+            by_processor_time,
+            not_run_again,
+            cache_hits,
+            unmarked_cache_hits: 0,
+            estimated: common.len() - real_count - cache_hits,
+            load_factor: clock.load,
+            drift_factor: noise.centre.exp(),
+            drift: noise.drift,
+        };
+        Self { clock, noise, jitter, costs, evidence }
+    }
+
+    /// How many times as long the new machine takes for the same work.
+    pub fn machine_factor(&self) -> f64 {
+        self.clock.load * self.noise.machine().exp()
+    }
+
+    /// A job that only the new build has.
+    pub fn added(&self, new: &Run) -> Costs {
+        let mut costs = Costs::fixed(scaled(new.cost, 1.0 / self.machine_factor()));
+        costs.stages[Stage::Measured as usize] = new.cost;
+        costs
+    }
+
+    pub fn common(&self, old: &Run, new: &Run) -> Costs {
+        if is_compared(old, new) {
+            self.compared(old, new)
+        } else if !old.is_real() && new.is_real() {
+            self.added(new)
+        } else {
+            Costs::fixed(old.cost)
+        }
+    }
+
+    fn compared(&self, old: &Run, new: &Run) -> Costs {
+        let reading = self.clock.read(old, new);
+        let (mut machine, mut deviation) = (self.noise.machine(), self.noise.deviation);
+        if !reading.is_cpu {
+            machine += self.clock.load.ln();
+            deviation = deviation.hypot(self.clock.load_deviation);
+        }
+        let growth = reading.new.0 as f64 / machine.exp() - reading.old.0 as f64;
+        let cost = scaled(Micros(1), old.cost.0 as f64 + growth * reading.to_cost);
+
+        let longer = reading.old.max(reading.new).0.max(1) as f64;
+        let reach = self.deviations_allowed(old.cost) * deviation.hypot(self.jitter / longer);
+        let ratio = reading.log_ratio();
+        // A machine slows some jobs less than others, such as a link that runs alone. So it
+        // explains anything from no change to its whole factor.
+        let unexplained = ratio - ratio.clamp(machine.min(0.0), machine.max(0.0));
+        let peak_agrees = old.peak_differs(new) && peak_ratio(old, new) * unexplained > 0.0;
+        let drift = self.noise.centre - self.noise.machine();
+
+        let (listed, drifted, noisy) = if unexplained.abs() > reach || peak_agrees {
+            (cost, cost, cost)
+        } else if (ratio - machine).abs() > reach {
+            (old.cost, old.cost, old.cost)
+        } else if self.noise.drift == Drift::OthersUnmoved && ratio.abs() < (ratio - drift).abs() {
+            (old.cost, old.cost, cost)
+        } else {
+            // The drift never takes a job further than it was measured to go.
+            let drifted =
+                scaled(old.cost, drift.exp()).clamp(old.cost.min(cost), old.cost.max(cost));
+            (old.cost, drifted, cost)
+        };
+        Costs { stages: [old.cost, listed, drifted, noisy, new.cost], deviation }
+    }
+
+    /// Among thousands of jobs some always stray far. So the allowed false alarms are shared out,
+    /// the k-th longest job getting a part in proportion to 1/k: long jobs matter most.
+    fn deviations_allowed(&self, cost: Micros) -> f64 {
+        let place = self.costs.partition_point(|&other| other >= cost).max(1) as f64;
+        let harmonic = (self.costs.len().max(1) as f64).ln() + 1.0;
+        // A deviation that was estimated from few jobs may well be too small.
+        let caution = match self.noise.sample_count {
+            0 => 1.0,
+            count => 1.0 + 1.0 / (count as f64).sqrt(),
+        };
+        caution * normal_quantile(FALSE_ALARMS / (place * harmonic))
+    }
+}
+
+fn peak_ratio(old: &Run, new: &Run) -> f64 {
+    old.peak.zip(new.peak).map_or(0.0, |(old, new)| log_ratio(old.0, new.0))
+}
+
+/// The jobs that can speak for the machine. `typical` is the median of the old times.
+fn samples(pairs: &[(&Run, &Run)], readings: &[Reading], typical: f64, load: f64) -> Vec<Sample> {
+    // The times of very short jobs say more about the scheduler than about the machine.
+    let mut long_enough = typical.min(10.0 * JITTER.0 as f64);
+    if readings.iter().filter(|it| it.old.0 as f64 >= long_enough).count() < FEWEST_JOBS {
+        long_enough = long_enough.min(JITTER.0 as f64) / 2.0;
+    }
+    let mut samples = Vec::new();
+    for ((old, new), reading) in pairs.iter().zip(readings) {
+        if reading.old.0 as f64 >= long_enough {
+            samples.push(Sample {
+                ratio: reading.log_ratio() - if reading.is_cpu { 0.0 } else { load.ln() },
+                peak_ratio: peak_ratio(old, new),
+                peak_differs: old.peak_differs(new),
+            });
+        }
+    }
+    samples
+}
