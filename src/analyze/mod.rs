@@ -38,6 +38,7 @@ mod stock;
 #[cfg(test)]
 mod tests;
 mod totals;
+mod touch;
 
 use std::num::NonZeroUsize;
 
@@ -53,6 +54,7 @@ pub use paths::CriticalPath;
 pub use profile::Profile;
 pub use stock::StockRun;
 pub use totals::{KindTotal, Total};
+pub use touch::{TouchCost, TouchCosts};
 
 pub(crate) use limits::is_much_shorter;
 pub(crate) use paths::Paths;

@@ -16,7 +16,7 @@ const HEADING: &str = "Input";
 
 #[derive(Args, Debug)]
 pub struct InputArgs {
-    /// A ninja, cargo or make build folder, a build.ninja, a .ninja_log, a TOML manifest, a DOT
+    /// A ninja, cargo or make build folder, a build.ninja, a .ninja_log, a journal, a TOML manifest, a DOT
     /// file, a Turborepo summary, a Go action graph, or - for stdin
     #[arg(value_name = "INPUT", value_hint = ValueHint::AnyPath)]
     pub path: PathBuf,
@@ -30,12 +30,13 @@ pub struct InputArgs {
 pub struct ReadArgs {
     /// Read INPUT as this, whatever its name and content suggest
     #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = HEADING)]
-    #[arg(value_parser = PossibleValuesParser::new(["toml", "dot", "ninja", "ninja-log", "cargo", "make", "go", "turborepo"])
+    #[arg(value_parser = PossibleValuesParser::new(["toml", "dot", "ninja", "ninja-log", "cargo", "make", "go", "turborepo", "journal", "json"])
         .try_map(|name| name.parse::<Format>()))]
     input_format: Option<Format>,
 
-    /// Take costs from a ninja log, cost history, TOML table, CSV or TSV, Turborepo summary, Go action
-    /// graph, or BitBake's buildstats (repeatable, later wins)
+    /// Take costs from a ninja log, journal, cost history, TOML table, CSV or TSV, Turborepo summary, Go action
+    /// graph, BitBake's buildstats, Buildroot's build-time.log, or a planned Makefile's .make_log
+    /// (repeatable, later wins)
     #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath, help_heading = HEADING)]
     costs: Vec<PathBuf>,
 
@@ -46,6 +47,14 @@ pub struct ReadArgs {
     /// Keep only what this job needs (repeatable)
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     target: Vec<String>,
+
+    /// Keep only the jobs that an edit of this source or header makes run (repeatable)
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = HEADING)]
+    touch: Vec<PathBuf>,
+
+    /// Keep only the jobs of the latest build; `analyze` then says what caused them
+    #[arg(long, conflicts_with = "touch", help_heading = HEADING)]
+    last: bool,
 
     /// Turn every dependency round: `a -> b` then runs b first
     #[arg(long, overrides_with = "no_reverse", help_heading = HEADING)]
@@ -68,35 +77,44 @@ impl InputArgs {
     pub fn load(&self) -> Result<Build, Failure> {
         self.reading.load(&self.path)
     }
+
+    /// Also reads the jobs' sources and headers, to find those that cost most to touch.
+    pub fn load_with_sources(&self) -> Result<Build, Failure> {
+        load(&self.reading.reader().sources(true), &self.path)
+    }
 }
 
 impl ReadArgs {
     /// Reads the build, and prints its notes and warnings.
     pub fn load(&self, path: &Path) -> Result<Build, Failure> {
-        let reader = self.reader();
-        let build = if path == Path::new("-") {
-            if io::stdin().is_terminal() {
-                diagnostic::note("reading the graph from the terminal; end it with Ctrl-D");
-            }
-            reader.read_from("<stdin>", io::stdin().lock())
-        } else {
-            reader.read(path)
-        };
-        let build = build.inspect_err(diagnostic::bad_input).map_err(|_| Failure::Reported)?;
-        build.notes.iter().for_each(diagnostic::note);
-        build.warnings.iter().for_each(diagnostic::warning);
-        Ok(build)
+        load(&self.reader(), path)
     }
 
     fn reader(&self) -> Reader {
-        let mut reader = Reader::new().strict(self.strict);
+        let mut reader = Reader::new().strict(self.strict).last(self.last);
         reader = self.input_format.into_iter().fold(reader, Reader::format);
         reader = self.encoding.iter().fold(reader, Reader::encoding);
         reader = self.memory.into_iter().fold(reader, Reader::memory);
         reader = self.costs.iter().fold(reader, Reader::costs);
         reader = self.target.iter().fold(reader, Reader::target);
+        reader = self.touch.iter().fold(reader, Reader::touch);
         if self.reverse || self.no_reverse { reader.reverse(self.reverse) } else { reader }
     }
+}
+
+fn load(reader: &Reader, path: &Path) -> Result<Build, Failure> {
+    let build = if path == Path::new("-") {
+        if io::stdin().is_terminal() {
+            diagnostic::note("reading the graph from the terminal; end it with Ctrl-D");
+        }
+        reader.read_from("<stdin>", io::stdin().lock())
+    } else {
+        reader.read(path)
+    };
+    let build = build.inspect_err(diagnostic::bad_input).map_err(|_| Failure::Reported)?;
+    build.notes.iter().for_each(diagnostic::note);
+    build.warnings.iter().for_each(diagnostic::warning);
+    Ok(build)
 }
 
 fn parse_budget(text: &str) -> Result<Bytes, String> {

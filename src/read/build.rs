@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Cause, Doubt, Format, Selection, Tool};
+use super::{Cause, Doubt, Format, Selection, Sources, Tool};
 use crate::graph::Names;
 use crate::{Graph, JobId, Micros};
 
@@ -18,9 +18,10 @@ pub struct Build {
     pub format: Format,
     /// The tool whose build this is, if the input tells.
     pub tool: Option<Tool>,
-    /// The worker count that the input names.
+    /// The worker count that the input names, or that its measured build had.
     pub workers: Option<NonZeroUsize>,
-    /// When the jobs really ran, if a log holds one run that can be told apart. Else empty.
+    /// When the jobs really ran, in the recorded build that did the work, or in the latest under
+    /// [`Selection::Last`]. Empty if there is no such build.
     pub measured: Vec<Measured>,
     /// Why results may not hold for the real build. Each stands here at most once.
     pub doubts: Vec<Doubt>,
@@ -34,6 +35,7 @@ pub struct Build {
     pub warnings: Vec<String>,
     /// What was decided on the way, such as how many costs matched, a line each.
     pub notes: Vec<String>,
+    pub(crate) sources: Option<Sources>,
     pub(super) target_names: Names,
     /// For each node, its place in `target_names`.
     pub(super) targets: Vec<Option<u32>>,
@@ -53,7 +55,7 @@ impl Build {
         self.cpu_times.get(&job).copied()
     }
 
-    /// Whether a cache is known to have answered the job's latest run.
+    /// Whether a cache answered the job's latest run, as far as the input tells.
     pub fn is_cache_hit(&self, job: JobId) -> bool {
         self.cache_hits.contains(&job)
     }

@@ -17,6 +17,12 @@ pub(crate) struct Costs {
     pub(crate) memory_fault: Option<Error>,
     /// How many workers a job takes, named likewise.
     pub(crate) workers: Vec<(String, NonZeroUsize)>,
+    /// Processor time, named likewise.
+    pub(crate) cpu_times: Vec<(String, Micros)>,
+    /// Whether a cache answered the job, named likewise.
+    pub(crate) cache_hits: Vec<(String, bool)>,
+    /// Whether the build that it measured failed.
+    pub(crate) has_failed: bool,
     /// Whether a build tool wrote it, so that it must be about this very build.
     pub(crate) is_log: bool,
     /// `(name, start, end)` in one real run, if the file holds one that can be told apart.

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
+use super::runs::Runs;
+use super::touch::Reads;
 use super::{Costs, Doubt, Error, Tool, limits};
 use crate::graph::Names;
 use crate::{Bytes, Micros};
@@ -91,6 +93,10 @@ pub(crate) struct Draft {
     pub(crate) workers: Option<NonZeroUsize>,
     /// `(job, start, end)` in one real run.
     pub(crate) measured: Vec<(Node, Micros, Micros)>,
+    /// The recorded builds, of which one becomes the measured run if there is none yet.
+    pub(super) runs: Runs,
+    /// Which files the nodes read, if that is known and was asked for.
+    pub(super) reads: Option<Reads>,
     /// How to get costs, said only if some job ends up without one.
     pub(crate) cost_help: Option<String>,
     pub(crate) warnings: Vec<String>,
@@ -260,6 +266,10 @@ impl Draft {
         for &(job, start, end) in &self.measured {
             costs.measured.push((name(job), start, end));
         }
+        costs.cpu_times = self.cpu_times.iter().map(|&(job, time)| (name(job), time)).collect();
+        let hits = self.jobs().filter(|job| self.entries[job.index()].is_cache_hit);
+        costs.cache_hits = hits.map(|job| (name(job), true)).collect();
+        costs.has_failed = self.doubts.contains(&Doubt::FailedRun);
         costs.has_cache_hits = self.doubts.contains(&Doubt::CachedCosts);
         costs
     }

@@ -1,12 +1,10 @@
 //! From a draft to a graph: direction, cost files, targets, estimates and cycles.
 
-use super::lookup::Lookup;
-use super::suggest::did_you_mean;
+use super::select::{Selected, select};
 use super::{
-    Build, Doubt, Draft, Error, Format, Measured, Node, Origin, Reader, Selection, Undeclared,
+    Build, Doubt, Draft, Error, Format, Measured, Origin, Reader, Selection, Sources, Undeclared,
     costs,
 };
-use crate::graph::Adjacency;
 use crate::{Graph, GraphBuilder, GraphError, JobId, Micros, PoolId};
 
 pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Result<Build, Error> {
@@ -35,7 +33,8 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         }
         draft.warnings.push(format!("left memory unread: {fault}"));
     }
-    let wanted = wanted(&draft, &options.targets)?;
+    let reads = draft.reads.take();
+    let Selected { wanted, selection, findings } = select(&mut draft, reads.as_ref(), options)?;
     report_missing_costs(&mut draft, &wanted, options.strict)?;
     let (graph, ids) = build(&mut draft, &wanted).map_err(|error| explain(&draft, error))?;
     draft.warnings.extend(about_missing_memory(&graph));
@@ -44,6 +43,11 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
     }
     log::info!("read {} jobs and {} dependencies", graph.job_count(), graph.dependency_count());
 
+    let causes = findings.map(|findings| findings.into_causes(&graph, &ids)).unwrap_or_default();
+    let sources = match (reads, &selection) {
+        (Some(reads), Selection::Whole) => Some(Sources::new(&reads, &ids)),
+        _ => None,
+    };
     let measured = draft.measured.iter().filter_map(|&(node, start, end)| {
         let job = ids[node.index()].filter(|&job| !graph.is_barrier(job))?;
         Some(Measured { job, start, end })
@@ -61,6 +65,7 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
     let cache_hits = kept.clone().filter(|(entry, _)| entry.is_cache_hit).filter_map(|(_, &id)| id);
     let cpu_times =
         draft.cpu_times.iter().filter_map(|&(job, time)| Some((ids[job.index()]?, time)));
+    let cpu_times = cpu_times.filter(|&(job, _)| !graph.is_barrier(job)).collect();
     draft.doubts.sort_unstable_by_key(|&doubt| doubt as u8);
     draft.doubts.dedup();
     Ok(Build {
@@ -71,49 +76,16 @@ pub(super) fn finish(mut draft: Draft, format: Format, options: &Reader) -> Resu
         measured,
         doubts: draft.doubts,
         undeclared: undeclared.collect(),
-        selection: Selection::Whole,
-        causes: Vec::new(),
-        cpu_times: cpu_times.collect(),
+        selection,
+        causes,
+        sources,
+        cpu_times,
         cache_hits: cache_hits.collect(),
         warnings: draft.warnings,
         notes: draft.notes,
         target_names: draft.target_names,
         targets: kept.map(|(entry, _)| entry.target).collect(),
     })
-}
-
-/// Marks what the targets need.
-fn wanted(draft: &Draft, targets: &[String]) -> Result<Vec<bool>, Error> {
-    let count = draft.entries.len();
-    let mut stack = match (targets, &draft.default_targets) {
-        ([], None) => return Ok(vec![true; count]),
-        ([], Some(defaults)) => defaults.clone(),
-        _ => find_targets(draft, targets)?,
-    };
-    let pairs = draft.edges.iter().chain(&draft.also_wanted);
-    let needs = Adjacency::new(count, pairs.map(|&(job, other)| (job.index(), other)));
-    let mut wanted = vec![false; count];
-    while let Some(node) = stack.pop() {
-        if !std::mem::replace(&mut wanted[node.index()], true) {
-            stack.extend(needs.row(node.index()));
-        }
-    }
-    Ok(wanted)
-}
-
-fn find_targets(draft: &Draft, targets: &[String]) -> Result<Vec<Node>, Error> {
-    let lookup = Lookup::new(draft);
-    let mut nodes = Vec::new();
-    for target in targets {
-        let found = lookup.nodes(target);
-        if found.is_empty() {
-            let help = did_you_mean(target, draft.nodes().map(|node| draft.name(node)));
-            let error = Error::new(format!("unknown target {target:?}")).with_help(help);
-            return Err(draft.locate(error, Origin::default()));
-        }
-        nodes.extend(found.iter());
-    }
-    Ok(nodes)
 }
 
 fn report_missing_costs(draft: &mut Draft, wanted: &[bool], strict: bool) -> Result<(), Error> {

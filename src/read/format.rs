@@ -7,7 +7,7 @@ use std::str::FromStr;
 use memchr::memmem;
 
 use super::ninja::{self, Log};
-use super::{Error, Source, cargo, costs, go, turborepo};
+use super::{Error, Source, cargo, costs, go, journal, manifest, turborepo};
 
 /// A kind of input. `FromStr` and `Display` use the names in lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,10 +29,14 @@ pub enum Format {
     Go,
     /// A summary from `turbo run --summarize`, or a repository that holds one.
     Turborepo,
+    /// The journal that a wrapper or `buildspan run` writes, which has no dependencies.
+    Journal,
+    /// A graph in JSON, as [`serve`](crate::serve) takes and returns it.
+    Json,
 }
 
 impl Format {
-    const NAMES: [(Self, &'static str); 8] = [
+    const NAMES: [(Self, &'static str); 10] = [
         (Self::Toml, "toml"),
         (Self::Dot, "dot"),
         (Self::Ninja, "ninja"),
@@ -41,6 +45,8 @@ impl Format {
         (Self::NinjaLog, "ninja-log"),
         (Self::Go, "go"),
         (Self::Turborepo, "turborepo"),
+        (Self::Journal, "journal"),
+        (Self::Json, "json"),
     ];
 
     pub(super) fn of_folder(folder: &Path) -> Result<Self, Error> {
@@ -87,10 +93,14 @@ impl Format {
     pub(super) fn of_file(source: &Source) -> Result<Self, Error> {
         if Log::is_in(source) {
             return Ok(Self::NinjaLog);
+        } else if journal::is_in(source) {
+            return Ok(Self::Journal);
         } else if turborepo::is_summary(source) {
             return Ok(Self::Turborepo);
         } else if go::is_action_graph(source) {
             return Ok(Self::Go);
+        } else if manifest::json::is_in(source) {
+            return Ok(Self::Json);
         }
         let name = source.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         let by_name = match source.extension().as_str() {
@@ -115,17 +125,12 @@ impl Format {
         };
         let only_settings = || source.lines().all(|line| line.contains(&b'='));
         let format = format.or_else(|| only_settings().then_some(Self::Toml));
-        format.filter(|_| !costs::is_history(source)).ok_or_else(|| {
-            let help = if costs::looks_like_costs(source) {
-                "it looks like a file of costs: give it to --costs, beside a graph"
-            } else if source.extension() == "json" {
-                "the JSON that is read is a Turborepo summary or a Go action graph"
-            } else {
-                "expected DOT, a TOML manifest, or a ninja manifest or log; --input-format overrides"
-            };
-            let error = Error::new("this file is not a build graph").with_help(help.to_owned());
-            error.in_file(&source.path)
-        })
+        match format {
+            Some(format) if !costs::is_history(source) => Ok(format),
+            _ => Err(Error::new("this file is not a build graph")
+                .with_help(what_it_is_instead(source).to_owned())
+                .in_file(&source.path)),
+        }
     }
 
     /// Goes by the first line that is neither a comment nor a plain setting.
@@ -152,6 +157,25 @@ impl Format {
             }
         }
         None
+    }
+}
+
+fn what_it_is_instead(source: &Source) -> &'static str {
+    let has = |text: &str| memmem::find(&source.bytes, text.as_bytes()).is_some();
+    if costs::looks_like_costs(source) {
+        "it looks like a file of costs: give it to --costs, beside a graph"
+    } else if has(r#""reason":"timing-info""#) || has(r#""reason":"compiler-artifact""#) {
+        "cargo's JSON messages hold no dependencies; name the target folder after \
+         `cargo build --timings`"
+    } else if has(r#""traceEvents""#) || has(r#""ph":"#) {
+        "it looks like a Chrome trace, which holds no dependencies; from go use \
+         -debug-actiongraph, and from turbo --summarize"
+    } else if has(r#""ImportPath""#) {
+        "this output of go holds no times; `go build -debug-actiongraph=FILE` writes them"
+    } else if source.extension() == "json" {
+        "the JSON that is read is a graph of `serve`, a Turborepo summary or a Go action graph"
+    } else {
+        "expected DOT, a TOML manifest, or a ninja manifest or log; --input-format overrides"
     }
 }
 

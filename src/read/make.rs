@@ -5,12 +5,15 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::{Doubt, Draft, Error, Node, Origin, Source, Tool};
+use super::journal::{self, Matched};
+use super::ninja::target;
+use super::{Doubt, Draft, Error, Node, Origin, Reader, Source, Tool, touch};
+use crate::history::journal::Journal;
 use crate::history::{FILE_NAME, History, STATE_FOLDER, learned};
-use crate::{Graph, Micros};
+use crate::{Graph, JobId, Micros};
 
 /// Reads the folder, or the folder of a makefile.
-pub(super) fn read(input: &Path) -> Result<Draft, Error> {
+pub(super) fn read(input: &Path, options: &Reader) -> Result<Draft, Error> {
     let folder = if input.is_dir() { input } else { input.parent().unwrap_or(input) };
     let path = folder.join(STATE_FOLDER).join(FILE_NAME);
     let history = match path.exists() {
@@ -41,7 +44,71 @@ pub(super) fn read(input: &Path) -> Result<Draft, Error> {
         draft.doubts.push(Doubt::InferredEdges);
         draft.notes.push(note);
     }
+    assign_targets(&graph, &mut draft);
+    let journal = journal::of_folder(folder, &mut draft.warnings);
+    let builds = matched(&journal, &draft);
+    add_measurements(&builds, &mut draft);
+    if options.needs_reads() {
+        draft.reads = touch::make::reads(folder, &builds, &draft);
+    }
     Ok(draft)
+}
+
+fn matched<'j>(journal: &'j Journal, draft: &Draft) -> Vec<Matched<'j>> {
+    let mut builds = Vec::new();
+    for build in journal.builds.iter().filter(|build| build.tool == "make") {
+        let jobs = build.jobs.iter().filter_map(|run| Some((draft.find(&run.name)?, run)));
+        builds.push((build, jobs.filter(|it| !draft.entries[it.0.index()].is_barrier).collect()));
+    }
+    builds
+}
+
+/// The history has what a job usually takes, and the journal what it took the last time.
+fn add_measurements(builds: &[Matched<'_>], draft: &mut Draft) {
+    let (mut hits, mut never_ran) = (Vec::new(), 0);
+    for (job, run) in journal::latest_runs(builds) {
+        if run.cached {
+            draft.set_cache_hit(job, true);
+            hits.push(job);
+            // Then the history has seen nothing but hits either.
+            never_ran += usize::from(draft.entries[job.index()].cost <= Some(run.cost + run.cost));
+        } else if run.cost > Micros::ZERO {
+            journal::set_figures(job, run, draft);
+        }
+    }
+    if let Some(&first) = hits.first() {
+        draft.notes.push(format!(
+            "the latest run of {} job(s), such as {:?}, was a cache hit; {} of them keep the cost \
+             of a real run",
+            hits.len(),
+            draft.name(first),
+            hits.len() - never_ran
+        ));
+    }
+    if never_ran > 0 {
+        draft.doubts.push(Doubt::CachedCosts);
+    }
+    if let Some((latest, _)) = builds.last() {
+        journal::tell_of_failure(latest, draft);
+    }
+    draft.runs = journal::runs(builds);
+}
+
+/// CMake's Makefiles keep a target's objects in its own folder, and build each target in a call
+/// of make with the `build.make` of that folder. Node `n` of the graph is node `n` of the draft.
+fn assign_targets(graph: &Graph, draft: &mut Draft) {
+    let of_call = |&barrier: &JobId| {
+        let (folder, _) = graph.name(barrier).split_once("/build.make")?;
+        target::of_output(folder).filter(|_| graph.is_barrier(barrier))
+    };
+    for job in graph.jobs() {
+        let name = graph.name(job);
+        let is_end = |barrier: &&JobId| learned::is_end(graph.name(**barrier));
+        let target = target::of_output(learned::recursive_target(name).unwrap_or(name))
+            .or_else(|| graph.dependents(job).iter().filter(is_end).find_map(of_call))
+            .or_else(|| graph.dependencies(job).iter().filter(|it| !is_end(it)).find_map(of_call));
+        draft.set_target(Node(job.0), target.unwrap_or_default());
+    }
 }
 
 /// A draft lets the user choose targets and give other costs, as for any other input.

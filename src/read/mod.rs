@@ -23,6 +23,7 @@ mod finish;
 mod format;
 mod go;
 mod history;
+mod journal;
 mod json;
 pub(crate) mod limits;
 mod lookup;
@@ -31,9 +32,12 @@ pub(crate) mod manifest;
 pub(crate) mod ninja;
 pub(crate) mod plan;
 mod rebuild;
+mod runs;
+mod select;
 mod source;
 mod suggest;
 mod tool;
+mod touch;
 mod turborepo;
 
 use std::io;
@@ -42,6 +46,7 @@ use std::path::{Path, PathBuf};
 pub use build::{Build, Measured, Undeclared};
 pub(crate) use cost::Costs;
 pub use doubt::Doubt;
+use draft::Entry;
 pub(crate) use draft::{Draft, Node, Origin};
 pub(crate) use error::json_cause;
 pub use error::{Error, Snippet};
@@ -50,6 +55,7 @@ pub use plan::SavedPlan;
 pub use rebuild::{Cause, Reason, Selection};
 pub(crate) use source::Source;
 pub use tool::Tool;
+pub(crate) use touch::{Sources, reach};
 
 use crate::Bytes;
 
@@ -64,6 +70,9 @@ pub struct Reader {
     targets: Vec<String>,
     strict: bool,
     memory: Option<Bytes>,
+    touched: Vec<PathBuf>,
+    last: bool,
+    sources: bool,
 }
 
 impl Reader {
@@ -84,8 +93,9 @@ impl Reader {
         self
     }
 
-    /// Adds a file of costs: a ninja log, a cost history, a TOML table, CSV or TSV, a Turborepo
-    /// summary, a Go action graph, or BitBake's folder `buildstats`. Later files win.
+    /// Adds a file of costs: a ninja log, a journal, a cost history, a TOML table, CSV or TSV, a
+    /// Turborepo summary, a Go action graph, BitBake's folder `buildstats`, Buildroot's
+    /// `build-time.log`, or the `.make_log` of a planned makefile. Later files win.
     pub fn costs(mut self, file: impl Into<PathBuf>) -> Self {
         self.cost_files.push(file.into());
         self
@@ -103,6 +113,33 @@ impl Reader {
         self
     }
 
+    /// Keeps only the jobs that an edit of this file, or of any other given, makes ninja or make run.
+    ///
+    /// The file is named from the current folder, the build folder or the top of the sources, or
+    /// by an ending that no other file has.
+    pub fn touch(mut self, file: impl Into<PathBuf>) -> Self {
+        self.touched.push(file.into());
+        self
+    }
+
+    /// Keeps only the jobs of the latest build, and finds their [causes](Build::causes).
+    pub fn last(mut self, last: bool) -> Self {
+        self.last = last;
+        self
+    }
+
+    /// Also reads which sources and headers each job uses, for
+    /// [`TouchCosts`](crate::analyze::TouchCosts). In a git checkout, this runs `git log`.
+    pub fn sources(mut self, sources: bool) -> Self {
+        self.sources = sources;
+        self
+    }
+
+    /// Whether it matters which files the jobs read. Finding out takes time and memory.
+    fn needs_reads(&self) -> bool {
+        self.sources || self.last || !self.touched.is_empty()
+    }
+
     /// Refuses jobs without a cost rather than estimating it.
     pub fn strict(mut self, strict: bool) -> Self {
         self.strict = strict;
@@ -116,6 +153,11 @@ impl Reader {
     }
 
     /// Reads a file, or a build folder.
+    ///
+    /// # Errors
+    ///
+    /// If the input or a file of costs is unreadable or malformed, if its jobs form a cycle, or if
+    /// it cannot answer what was asked of it, such as an unknown target or touched file.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Build, Error> {
         let path = path.as_ref();
         if !path.is_dir() {
@@ -130,13 +172,17 @@ impl Reader {
                 None => Err(Error::new("turbo has left no summary here").in_file(path)),
             },
             Format::Cargo => cargo::read_folder(path),
-            Format::Make => make::read(path),
+            Format::Make => make::read(path, self),
             _ => Err(Error::new(format!("a folder cannot be read as {format}")).in_file(path)),
         };
         finish::finish(draft?, format, self)
     }
 
     /// Reads a stream, such as standard input. `name` stands for it in messages and hints at its format.
+    ///
+    /// # Errors
+    ///
+    /// As for [`read`](Self::read).
     pub fn read_from(&self, name: impl AsRef<Path>, input: impl io::Read) -> Result<Build, Error> {
         self.read_source(Source::from_stream(name.as_ref(), input)?)
     }
@@ -150,10 +196,12 @@ impl Reader {
         let format = self.format.map_or_else(|| Format::of_file(&source), Ok)?;
         let draft = match format {
             Format::Toml => manifest::read(&source),
-            Format::Make => make::read(&source.path),
-            Format::Ninja => ninja::read(&source, &self.cost_files),
+            Format::Make => make::read(&source.path, self),
+            Format::Ninja => ninja::read(&source, self),
             Format::NinjaLog if self.format.is_some() => ninja::lone_log::read(&source),
-            Format::NinjaLog => ninja::read_log(&source, &self.cost_files),
+            Format::NinjaLog => ninja::read_log(&source, self),
+            Format::Journal => journal::read(&source),
+            Format::Json => manifest::json::read(&source),
             Format::Go => go::read(&source),
             Format::Turborepo => turborepo::read(&source),
             Format::Cargo => cargo::read(&source),

@@ -30,12 +30,26 @@ pub fn ninja(data: &[u8]) -> bool {
     let confine = |&byte: &u8| if names_files && byte == b'/' { b'_' } else { byte };
     let data: Vec<u8> = data.iter().map(confine).collect();
     let files = ["b/build.ninja", "b/.ninja_log", "b/sub", "b/dd"];
-    with_files(&data, &files, |folder| check(Reader::new().read(folder.join("b"))))
+    with_files(&data, &files, |folder| {
+        check(Reader::new().last(true).read(folder.join("b")));
+        check(Reader::new().touch("in").read(folder.join("b")));
+        check(Reader::new().sources(true).read(folder.join("b")))
+    })
 }
 
 /// A ninja log by itself.
 pub fn log(data: &[u8]) -> bool {
-    check(Reader::new().format(Format::NinjaLog).read_from(".ninja_log", data))
+    alone(data, Format::NinjaLog)
+}
+
+/// A journal by itself.
+pub fn journal(data: &[u8]) -> bool {
+    alone(data, Format::Journal)
+}
+
+fn alone(data: &[u8], format: Format) -> bool {
+    check(Reader::new().format(format).last(true).read_from("record", data));
+    check(Reader::new().format(format).read_from("record", data))
 }
 
 /// A Go action graph.

@@ -21,6 +21,8 @@ pub(super) fn apply(mut file: Costs, path: &Path, draft: &mut Draft) -> Result<(
     let costs = by_job(&file.entries, &lookup, draft);
     let memory = by_job(&file.memory, &lookup, draft);
     let workers = by_job(&file.workers, &lookup, draft);
+    let cpu_times = by_job(&file.cpu_times, &lookup, draft);
+    let cache_hits = by_job(&file.cache_hits, &lookup, draft);
     let spans = file.measured.into_iter().map(|(name, start, end)| (name, (start, end)));
     let run = by_job(&Vec::from_iter(spans), &lookup, draft);
 
@@ -30,13 +32,21 @@ pub(super) fn apply(mut file: Costs, path: &Path, draft: &mut Draft) -> Result<(
     let has_cost = |job: Node| draft.entries[job.index()].cost.is_some();
     let replaced = costs.iter().filter(|&&(job, _)| has_cost(job)).count();
     if replaced == draft.nodes().filter(|&job| has_cost(job)).count() {
-        draft.doubts.retain(|&doubt| doubt != Doubt::CachedCosts);
+        draft.doubts.retain(|&doubt| !matches!(doubt, Doubt::CachedCosts | Doubt::FailedRun));
     }
+    draft.doubts.extend(file.has_failed.then_some(Doubt::FailedRun));
     draft.doubts.extend(file.has_cache_hits.then_some(Doubt::CachedCosts));
     if !costs.is_empty() {
         draft.cost_help = Some("no file of costs names them".to_owned());
     }
-    costs.into_iter().for_each(|(job, cost)| draft.set_cost(job, cost));
+    // A job's processor time and cache hit belong to the run that its old cost came from.
+    draft.cpu_times.retain(|(job, _)| costs.binary_search_by_key(job, |it| it.0).is_err());
+    for (job, cost) in costs {
+        draft.set_cost(job, cost);
+        draft.set_cache_hit(job, false);
+    }
+    cpu_times.into_iter().for_each(|(job, time)| draft.set_cpu_time(job, time));
+    cache_hits.into_iter().for_each(|(job, is_hit)| draft.set_cache_hit(job, is_hit));
     memory.into_iter().for_each(|(job, size)| draft.set_memory(job, size));
     workers.into_iter().for_each(|(job, count)| draft.set_workers(job, count));
     draft.notes.push(format!("{}: {note}", path.display()));

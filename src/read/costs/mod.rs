@@ -13,7 +13,7 @@ use std::path::Path;
 
 use super::lookup::Lookup;
 use super::ninja::{Log, lone_log};
-use super::{Costs, Draft, Error, Source, go, turborepo};
+use super::{Costs, Draft, Error, Source, go, journal, turborepo};
 use crate::history;
 
 /// Where the ninja manifest or makefile of a plan keeps files of its own, which are no jobs.
@@ -55,6 +55,8 @@ pub(super) fn apply(path: &Path, encoding: Option<&str>, draft: &mut Draft) -> R
 pub(crate) fn read(source: &Source, is_job: &dyn Fn(&str) -> bool) -> Result<Costs, Error> {
     if Log::is_in(source) {
         return lone_log::costs(source);
+    } else if journal::is_in(source) {
+        return journal::costs(source);
     } else if turborepo::is_summary(source) {
         return turborepo::read(source).map(Draft::into_costs);
     } else if go::is_action_graph(source) {

@@ -1,7 +1,7 @@
 //! Depfiles: the rules in make's syntax in which a compiler lists what it read.
 
 /// Hands `found` each prerequisite in a depfile.
-pub(super) fn inputs(text: &str, mut found: impl FnMut(&str)) {
+pub(in crate::read) fn inputs(text: &str, mut found: impl FnMut(&str)) {
     let (mut word, mut after_colon) = (String::new(), false);
     let mut letters = text.chars().chain(['\n']).filter(|&letter| letter != '\r').peekable();
     while let Some(letter) = letters.next() {

@@ -11,21 +11,19 @@ use super::statement::List;
 use crate::history::{FILE_NAME, History, STATE_FOLDER};
 use crate::read::{Doubt, Draft, Node};
 
-/// `top` is the manifest's own file. Of `cost_files`, only histories matter here.
+/// `generator` is the statement that makes the manifest. Of `cost_files`, only histories matter here.
 pub(super) fn add(
     manifest: &mut Manifest,
-    top: &Path,
+    reports: &Reports,
+    folder: &Path,
+    generator: Option<usize>,
     cost_files: &[PathBuf],
     unread: Unread,
     draft: &mut Draft,
 ) {
-    let folder = top.parent().unwrap_or(Path::new(""));
-    let generator = top.file_name().and_then(|name| manifest.maker_of(name.to_str()?));
     let kinds: Vec<Report> =
         manifest.statements.iter().map(|it| Report::of(manifest, it)).collect();
-    let mut reports = Reports::new(folder);
-    reports.load(manifest);
-    let found = reports.examine(manifest, kinds.iter().enumerate(), generator.map(|it| it.0));
+    let found = reports.examine(manifest, kinds.iter().enumerate(), generator);
 
     // What is in the folder is newer than what a history remembers.
     let history = histories(folder, cost_files);

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::manifest::Manifest;
 use super::path::canonical;
@@ -25,14 +25,30 @@ pub(crate) struct Entry {
     pub(crate) command_hash: u64,
     /// Its place in the file.
     pub(crate) line: usize,
+    /// How long the command ran, which a wrapper may know to be less than from start to end.
+    ran: Micros,
     /// The longest that the same command took in this line or those before it.
     pub(crate) longest: Micros,
 }
 
 impl Entry {
+    /// As nanoseconds this is 1973, and as Windows' ticks it is three centuries away.
+    pub(super) const NANOSECONDS_FROM: i64 = 100_000_000_000_000_000;
+
+    /// Its file time, if that is in nanoseconds since 1970.
+    pub(super) fn written(&self) -> Option<i64> {
+        (self.mtime >= Self::NANOSECONDS_FROM).then_some(self.mtime)
+    }
+
     /// The log counts whole milliseconds, and a job that ran did take a worker: never 0.
     pub(crate) fn cost(&self) -> Micros {
-        (self.end - self.start).max(Micros::from_millis(1))
+        self.ran.max(Micros::from_millis(1))
+    }
+
+    fn follow(&mut self, earlier: &Self) {
+        if earlier.command_hash == self.command_hash {
+            self.longest = self.longest.max(earlier.longest);
+        }
     }
 
     /// Whether the same command once took so much longer that this time it cannot have done the work.
@@ -41,12 +57,21 @@ impl Entry {
     }
 }
 
-/// The latest line for each output.
+/// An entry, and the number of its output.
+#[derive(Debug)]
+pub(super) struct Line {
+    pub(super) output: u32,
+    pub(super) entry: Entry,
+}
+
+/// The lines of a log, and which is the latest for each output.
 #[derive(Debug, Default)]
 pub(crate) struct Log {
     pub(crate) version: u32,
     outputs: Names,
-    latest: Vec<Entry>,
+    lines: Vec<Line>,
+    /// For each output, a place in `lines`.
+    latest: Vec<usize>,
     damaged_lines: usize,
 }
 
@@ -99,18 +124,35 @@ impl Log {
     fn add(&mut self, output: &str, mut entry: Entry) {
         let (index, is_new) = self.outputs.intern(&canonical(output));
         if is_new {
-            return self.latest.push(entry);
+            self.latest.push(self.lines.len());
+        } else {
+            let earlier = std::mem::replace(&mut self.latest[index as usize], self.lines.len());
+            entry.follow(&self.lines[earlier].entry);
         }
-        let earlier = &mut self.latest[index as usize];
-        if earlier.command_hash == entry.command_hash {
-            entry.longest = entry.longest.max(earlier.longest);
+        self.lines.push(Line { output: index, entry });
+    }
+
+    /// Replaces the time of each line for which `true_cost` knows better.
+    pub(super) fn correct(&mut self, true_cost: impl Fn(&Entry) -> Option<Micros>) {
+        // For each output, its line before this one, and whether that was corrected.
+        let mut earlier: FxHashMap<u32, (Entry, bool)> = FxHashMap::default();
+        for Line { output, entry } in &mut self.lines {
+            let cost = true_cost(entry);
+            entry.ran = cost.unwrap_or(entry.ran);
+            entry.longest = entry.ran;
+            // An older line that the journal has since dropped may include time spent held.
+            if let Some((earlier, was_corrected)) = earlier.get(output)
+                && (*was_corrected || cost.is_none())
+            {
+                entry.follow(earlier);
+            }
+            earlier.insert(*output, (*entry, cost.is_some()));
         }
-        *earlier = entry;
     }
 
     /// The latest line for this canonical path.
     pub(crate) fn get(&self, output: &str) -> Option<&Entry> {
-        self.outputs.find(output).map(|index| &self.latest[index as usize])
+        self.outputs.find(output).map(|index| &self.lines[self.latest[index as usize]].entry)
     }
 
     /// The latest line for any output of a statement that is not phony.
@@ -121,14 +163,16 @@ impl Log {
 
     /// Each output with its latest line.
     pub(crate) fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
-        self.latest.iter().enumerate().map(|(index, entry)| (self.outputs.get(index), entry))
+        self.latest.iter().map(|&at| (self.output(&self.lines[at]), &self.lines[at].entry))
     }
 
-    /// The entries, in the order of their lines.
-    pub(super) fn in_file_order(&self) -> Vec<(&str, &Entry)> {
-        let mut entries: Vec<_> = self.entries().collect();
-        entries.sort_unstable_by_key(|(_, entry)| entry.line);
-        entries
+    /// Every whole line, in order.
+    pub(super) fn lines(&self) -> &[Line] {
+        &self.lines
+    }
+
+    pub(super) fn output(&self, line: &Line) -> &str {
+        self.outputs.get(line.output as usize)
     }
 
     /// What to tell the user about the file as a whole.
@@ -168,8 +212,8 @@ fn parse_line(line: &str, number: usize, version: u32) -> Option<(&str, Entry)> 
         OLDEST_VERSION => FxBuildHasher.hash_one(command),
         _ => u64::from_str_radix(command.trim_end(), 16).ok()?,
     };
-    let longest = (start <= end).then(|| end - start)?;
-    Some((output, Entry { start, end, mtime, command_hash, line: number, longest }))
+    let ran = (start <= end).then(|| end - start)?;
+    Some((output, Entry { start, end, mtime, command_hash, line: number, ran, longest: ran }))
 }
 
 /// The warning for jobs whose latest time [looks cached](Entry::looks_cached), if there are any.

@@ -4,42 +4,46 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::log::{self, Entry, Log};
+use super::log::{Entry, Log};
 use super::manifest::Manifest;
-use super::run;
+use super::record::Record;
 use super::scope::Variable;
 use super::statement::Statement;
 use crate::Micros;
 use crate::read::{Doubt, Draft, Error, Node, cost};
 
-/// Sets each logged job's cost and the measured run. Statement `n` is node `n` of the draft.
+/// Sets each logged job's figures and the recorded builds. Statement `n` is node `n` of the draft.
 ///
 /// A log that hardly matches is from another build, and changes nothing.
 pub(super) fn add_costs(
     manifest: &Manifest,
-    log: &Log,
+    record: &Record<'_>,
     log_path: &Path,
     draft: &mut Draft,
 ) -> Result<(), Error> {
+    let log = &record.log;
     let entries: Vec<Option<&Entry>> =
         manifest.statements.iter().map(|statement| log.latest_of(manifest, statement)).collect();
     let needed = manifest.needed_by(&manifest.default_targets());
     let jobs = (0..entries.len()).filter(|&at| needed[at] && !manifest.statements[at].is_phony());
     let logged: Vec<_> = jobs.clone().filter_map(|at| Some((at, entries[at]?))).collect();
-    if cost::is_hardly_any(logged.len(), jobs.clone().count()) {
+    if cost::is_hardly_any(logged.len(), jobs.count()) {
         check_match(manifest, log).map_err(|error| error.in_file(log_path))?;
     }
 
     for (node, entry) in draft.nodes().zip(&entries) {
-        entry.inspect(|entry| draft.set_cost(node, entry.cost()));
+        entry.inspect(|entry| record.set_figures(node, entry, draft));
     }
-    if logged.len() == jobs.count() && run::is_one_run(logged.iter().map(|job| job.1).collect()) {
-        let times = |&(at, entry): &(usize, &Entry)| (Node(at as u32), entry.start, entry.end);
-        draft.measured = logged.iter().map(times).collect();
-    }
+    let job_of = |output: &str| {
+        let maker = manifest.producer(manifest.find(output)?)?;
+        (!manifest.statements[maker].is_phony()).then_some(Node(maker as u32))
+    };
+    record.add_runs(&job_of, draft);
     let logged = logged.iter().map(|&(at, entry)| (&manifest.statements[at], entry));
     let named = logged.clone().map(|(statement, entry)| (manifest.name(statement), entry));
-    let cache_hits = log::cache_hit_warning(named).or_else(|| warm_cache_warning(manifest, logged));
+    let cache_hits = record
+        .cache_hit_warning(&Vec::from_iter(named))
+        .or_else(|| warm_cache_warning(manifest, logged));
     draft.doubts.extend(cache_hits.as_ref().map(|_| Doubt::CachedCosts));
     let warnings = log.warnings().into_iter().chain(cache_hits);
     draft.warnings.extend(warnings.map(|warning| format!("{}: {warning}", log_path.display())));

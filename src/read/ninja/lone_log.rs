@@ -2,71 +2,79 @@
 
 use rustc_hash::FxHashMap;
 
-use super::log::{self, Log};
-use super::{run, target};
-use crate::read::{Costs, Doubt, Draft, Error, Origin, Source, Tool};
+use super::log::Log;
+use super::record::{Record, command_run};
+use super::target;
+use crate::history::journal::Journal;
+use crate::read::{Costs, Doubt, Draft, Error, Origin, Source, Tool, journal};
 
-/// A job for each command, as it last ran. The measured run is the log's last build.
+/// A job for each command, as it last ran.
 pub(crate) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
     let log = Log::read(source, &mut draft.warnings)?;
-    let mut entries = log.in_file_order();
-    if entries.is_empty() {
+    if log.lines().is_empty() {
         return Err(Error::new("this log holds no finished job").with_help(log.warnings().pop()));
     }
-    let last_run = run::first_line_of_last(entries.iter().map(|&(_, entry)| entry).collect());
-    let cache_hits = log::cache_hit_warning(entries.iter().copied());
-    entries.sort_by_key(|(_, entry)| (entry.line >= last_run, entry.start));
-
-    // A command with several outputs has a line for each, and they differ in nothing else.
-    let mut jobs = FxHashMap::default();
-    for (output, entry) in entries {
-        let command = (entry.start, entry.end, entry.command_hash);
-        if let Some(&job) = jobs.get(&command) {
-            draft.alias(output, job);
-            continue;
-        }
-        // Line 1 is the header, and entries count from 0.
-        let job = draft.job(output, Some(entry.cost()), Origin::line(entry.line + 2))?;
-        jobs.insert(command, job);
-        draft.set_target(job, target::of_output(output).unwrap_or_default());
-        if entry.line >= last_run {
-            draft.measured.push((job, entry.start, entry.end));
-        }
-    }
-
-    if draft.measured.len() < jobs.len() {
-        draft.notes.push(format!(
-            "the log holds several builds: each of its {} jobs has its latest time, and the \
-             measured run is the last build, which ran {} of them",
-            jobs.len(),
-            draft.measured.len()
-        ));
-    }
-    draft.tool = Some(Tool::Ninja { log_version: Some(log.version) });
     draft.doubts.push(Doubt::NoEdges);
-    draft.doubts.extend(cache_hits.as_ref().map(|_| Doubt::CachedCosts));
-    let no_edges = "a log holds no dependencies, so every job is taken to be independent; \
-                    name the build folder to have them";
-    let warnings = [no_edges.to_owned()].into_iter().chain(log.warnings()).chain(cache_hits);
-    draft.warnings.extend(warnings.map(|warning| format!("{}: {warning}", source.path.display())));
+    draft.warnings.push(format!(
+        "{}: a log holds no dependencies, so every job is taken to be independent; \
+         name the build folder to have them",
+        source.path.display()
+    ));
+    add_jobs(log, source, true, &mut draft)?;
     Ok(draft)
 }
 
 /// The costs in a log that was named as a file of costs.
 pub(crate) fn costs(source: &Source) -> Result<Costs, Error> {
-    let mut costs = Costs { is_log: true, ..Costs::default() };
-    let log = Log::read(source, &mut costs.warnings)?;
-    let entries = log.in_file_order();
-    costs.entries = entries.iter().map(|&(name, entry)| (name.to_owned(), entry.cost())).collect();
-    if run::is_one_run(entries.iter().map(|&(_, entry)| entry).collect()) {
-        for &(name, entry) in &entries {
-            costs.measured.push((name.to_owned(), entry.start, entry.end));
+    let mut draft = Draft::new(&source.path);
+    let log = Log::read(source, &mut draft.warnings)?;
+    // The graph may know a command by any of its outputs.
+    add_jobs(log, source, false, &mut draft)?;
+    draft.show_main_run(&vec![true; draft.entries.len()]);
+    let warnings = std::mem::take(&mut draft.warnings);
+    Ok(Costs { is_log: true, warnings, ..draft.into_costs() })
+}
+
+/// Adds a job for each output or, if it `joins_outputs`, for each command.
+fn add_jobs(
+    log: Log,
+    source: &Source,
+    joins_outputs: bool,
+    draft: &mut Draft,
+) -> Result<(), Error> {
+    // Standard input has a name, but lies in no folder. A log under another name is a copy.
+    let journal = match source.path.parent() {
+        Some(folder) if source.path.ends_with(super::LOG_NAME) && source.path.is_file() => {
+            journal::of_folder(folder, &mut draft.warnings)
         }
+        _ => Journal::default(),
+    };
+    let record = Record::new(log, &journal);
+    let mut entries: Vec<_> = record.log.entries().collect();
+    entries.sort_unstable_by_key(|(_, entry)| entry.line);
+    if joins_outputs {
+        entries.sort_by_key(|(_, entry)| entry.start);
     }
-    let cache_hits = log::cache_hit_warning(entries.into_iter());
-    costs.has_cache_hits = cache_hits.is_some();
-    let warnings = log.warnings().into_iter().chain(cache_hits);
-    costs.warnings.extend(warnings.map(|warning| format!("{}: {warning}", source.path.display())));
-    Ok(costs)
+    let (mut by_command, mut by_output) = (FxHashMap::default(), FxHashMap::default());
+    for &(output, entry) in &entries {
+        if let (Some(&job), true) = (by_command.get(&command_run(entry)), joins_outputs) {
+            draft.alias(output, job);
+            by_output.insert(output, job);
+            continue;
+        }
+        // Line 1 is the header, and entries count from 0.
+        let job = draft.job(output, None, Origin::line(entry.line + 2))?;
+        record.set_figures(job, entry, draft);
+        draft.set_target(job, target::of_output(output).unwrap_or_default());
+        by_command.insert(command_run(entry), job);
+        by_output.insert(output, job);
+    }
+    record.add_runs(&|output| by_output.get(output).copied(), draft);
+    draft.tool = Some(Tool::Ninja { log_version: Some(record.log.version) });
+    let cache_hits = record.cache_hit_warning(&entries);
+    draft.doubts.extend(cache_hits.as_ref().map(|_| Doubt::CachedCosts));
+    let warnings = record.log.warnings().into_iter().chain(cache_hits);
+    draft.warnings.extend(warnings.map(|warning| format!("{}: {warning}", source.path.display())));
+    Ok(())
 }

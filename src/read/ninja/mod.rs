@@ -1,6 +1,6 @@
 //! Ninja builds: a manifest for the graph, and `.ninja_log` for the costs.
 
-mod depfile;
+pub(super) mod depfile;
 mod deps_log;
 mod discovered;
 mod dyndep;
@@ -13,11 +13,13 @@ pub(super) mod lone_log;
 mod manifest;
 mod parse;
 mod path;
+mod reads;
+mod record;
 mod reports;
 mod run;
 mod scope;
 mod statement;
-mod target;
+pub(super) mod target;
 #[cfg(test)]
 mod tests;
 mod windows;
@@ -31,27 +33,28 @@ pub(crate) use self::manifest::Manifest;
 use self::manifest::System;
 pub(crate) use self::parse::parse;
 pub(crate) use self::path::canonical;
+use self::record::Record;
 pub(crate) use self::reports::{Report, Reports, regular_file};
 pub(crate) use self::scope::{Fragment, Variable};
 pub(crate) use self::statement::{List, PathId, Statement};
-use super::{Draft, Error, Node, Source, Tool, history};
+use super::{Draft, Error, Node, Reader, Source, Tool, history, journal};
 
 pub(super) const MANIFEST_NAME: &str = "build.ninja";
 pub(super) const LOG_NAME: &str = ".ninja_log";
 
-/// Reads a manifest with the log of its folder. If `cost_files` follow, it need not match.
-pub(super) fn read(source: &Source, cost_files: &[PathBuf]) -> Result<Draft, Error> {
-    read_with_log(source, None, cost_files)
+/// Reads a manifest with the log of its folder. If files of costs follow, it need not match.
+pub(super) fn read(source: &Source, options: &Reader) -> Result<Draft, Error> {
+    read_with_log(source, None, options)
 }
 
 /// Reads a log with the manifest beside it, if there is one, and else alone.
-pub(super) fn read_log(log: &Source, cost_files: &[PathBuf]) -> Result<Draft, Error> {
+pub(super) fn read_log(log: &Source, options: &Reader) -> Result<Draft, Error> {
     let beside = log.path.with_file_name(MANIFEST_NAME);
     // Standard input has a name, but lies in no folder.
     if !log.path.is_file() || !beside.is_file() {
         return lone_log::read(log);
     }
-    let whole = log.open_another(&beside).and_then(|it| read_with_log(&it, Some(log), cost_files));
+    let whole = log.open_another(&beside).and_then(|it| read_with_log(&it, Some(log), options));
     match whole {
         // A log under another name may just have been saved here.
         Err(error) if !log.path.ends_with(LOG_NAME) => {
@@ -67,11 +70,11 @@ pub(super) fn read_log(log: &Source, cost_files: &[PathBuf]) -> Result<Draft, Er
 fn read_with_log(
     source: &Source,
     named_log: Option<&Source>,
-    cost_files: &[PathBuf],
+    options: &Reader,
 ) -> Result<Draft, Error> {
-    let folder = source.path.parent().unwrap_or(Path::new(""));
     let mut about_encoding = Vec::new();
     let text = source.mixed_text(&mut about_encoding)?;
+    let folder = &*working_folder(&source.path, &text);
     let mut parse_for = |system| {
         let mut open = |path: &Path| text_beside(source, path, &mut about_encoding);
         parse::parse_for(system, folder, &source.path, &text, &mut open)
@@ -106,8 +109,14 @@ fn read_with_log(
         draft.warnings.extend(about_encoding);
     }
     draft.warnings.extend(warnings);
-    discovered::add(&mut manifest, &source.path, cost_files, unread, &mut draft);
-    match logged::add_costs(&manifest, &log, &log_path, &mut draft) {
+    let mut reports = Reports::new(folder);
+    reports.load(&mut manifest);
+    let own_name = source.path.strip_prefix(folder).unwrap_or(&source.path).to_string_lossy();
+    let generator = manifest.maker_of(&own_name).map(|(statement, _)| statement);
+    let cost_files = &options.cost_files;
+    discovered::add(&mut manifest, &reports, folder, generator, cost_files, unread, &mut draft);
+    let journal = journal::of_folder(folder, &mut draft.warnings);
+    match logged::add_costs(&manifest, &Record::new(log, &journal), &log_path, &mut draft) {
         Err(error) if !cost_files.is_empty() => {
             draft.notes.push(format!("{}: {}", log_path.display(), error.message()));
         }
@@ -115,7 +124,42 @@ fn read_with_log(
     }
     let log_path = log_path.display();
     draft.cost_help = Some(format!("a build with ninja logs their times in {log_path}"));
+    if options.needs_reads() {
+        draft.reads = Some(reads::of(manifest, &reports, folder, generator));
+    }
     Ok(draft)
+}
+
+/// Where ninja runs. That is the manifest's folder, unless the manifest lies in its own `builddir`
+/// and so is meant to be run from above, as in `ninja -f out/build.ninja`.
+fn working_folder(manifest: &Path, text: &str) -> PathBuf {
+    let own = manifest.parent().unwrap_or(Path::new(""));
+    // Included files are found from the working folder, so this cannot wait for the parser.
+    let settings = memchr::memmem::find_iter(text.as_bytes(), "builddir");
+    let mut settings = settings.filter(|&at| at == 0 || text.as_bytes()[at - 1] == b'\n');
+    let builddir = settings.find_map(|at| setting(&text[at..], "builddir"));
+    let builddir = match builddir.and_then(|value| value.strip_prefix('$')) {
+        Some(variable) => {
+            let name = variable.trim_matches(['{', '}']);
+            text.lines().find_map(|line| setting(line, name))
+        }
+        None => builddir,
+    };
+    let builddir = canonical(builddir.unwrap_or("."));
+    let builddir = Path::new(&*builddir);
+    let lies_in_it = own.join(".").canonicalize().is_ok_and(|own| own.ends_with(builddir));
+    if !lies_in_it || builddir.is_absolute() || own.join(builddir).is_dir() {
+        return own.to_owned();
+    }
+    match own.ends_with(builddir) {
+        true => own.ancestors().nth(builddir.iter().count()).unwrap_or(own).to_owned(),
+        false => builddir.iter().fold(own.to_owned(), |folder, _| folder.join("..")),
+    }
+}
+
+/// The value in the first line of `text`, if that sets this variable.
+fn setting<'t>(text: &'t str, name: &str) -> Option<&'t str> {
+    Some(text.lines().next()?.strip_prefix(name)?.trim_start().strip_prefix('=')?.trim())
 }
 
 /// The folder's own log. Without one the graph is still worth having, and `--costs` may stand in.

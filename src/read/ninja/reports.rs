@@ -135,7 +135,7 @@ impl Reports {
 }
 
 /// A phony with no inputs makes nothing. It only excuses a file for being missing.
-fn names_a_source(manifest: &Manifest, statement: usize) -> bool {
+pub(super) fn names_a_source(manifest: &Manifest, statement: usize) -> bool {
     let statement = &manifest.statements[statement];
     statement.is_phony() && manifest.between(statement, List::Inputs, List::OrderOnly).is_empty()
 }

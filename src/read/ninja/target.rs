@@ -8,7 +8,7 @@ use crate::read::{Draft, Node};
 
 /// The target of a file in a target's own folder: CMake's `CMakeFiles/NAME.dir`, or Meson's
 /// `NAME.p`, where the name is the path of what the target links.
-pub(super) fn of_output(path: &str) -> Option<&str> {
+pub(in crate::read) fn of_output(path: &str) -> Option<&str> {
     if let Some((_, below)) = path.rsplit_once("CMakeFiles/") {
         return below.split('/').next()?.strip_suffix(".dir");
     }

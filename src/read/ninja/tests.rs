@@ -102,7 +102,7 @@ fn the_log_in_builddir_gives_costs_and_one_run() {
     assert_eq!(run, [(0, 40_000), (40_000, 100_000)]);
 
     let build = read(manifest, &[("state/.ninja_log", &format!("{log}0\t35\t0\tb\t2\n"))]).unwrap();
-    assert_eq!((build.graph.total_work().0, build.measured.len()), (75_000, 0));
+    assert_eq!((build.graph.total_work().0, build.measured.len()), (75_000, 2));
 }
 
 #[test]

@@ -79,6 +79,11 @@ fn log() {
 }
 
 #[test]
+fn journal() {
+    survives("journal", check::journal);
+}
+
+#[test]
 fn go() {
     survives("go", check::go);
 }

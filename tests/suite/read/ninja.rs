@@ -157,13 +157,30 @@ fn a_lone_log_has_a_job_for_each_command_and_says_that_it_has_no_edges() {
 }
 
 #[test]
-fn the_measured_run_of_a_lone_log_is_its_last_build() {
-    let build = read(format!("{LOG}0\t12\t0\ta.o\t1\n12\t16\t0\tapp\t3\n")).unwrap();
+fn the_measured_run_of_a_lone_log_is_the_build_that_did_the_work() {
+    let log = format!("{LOG}0\t12\t0\ta.o\t1\n12\t16\t0\tapp\t3\n");
+    let build = read(&log).unwrap();
     assert_eq!(outline(&build), "b.o=30 a.o=12 app=4");
-    assert_eq!(timeline(&build), "a.o:0-12 app:12-16");
+    assert_eq!(timeline(&build), "a.o:0-10 b.o:0-30 app:30-35");
+    assert!(build.notes[0].contains("of 2 recorded builds"), "{:?}", build.notes);
+    assert!(build.notes[0].ends_with("--last gives the latest"), "{:?}", build.notes);
+    let last = Reader::new().last(true).read_from("log", log.as_bytes()).unwrap();
+    assert_eq!((&*outline(&last), &*timeline(&last)), ("a.o=12 app=4", "a.o:0-12 app:12-16"));
     // Here only the file times show that the first line is an hour older.
     let log = "# ninja log v7\n0\t5\t1700000000000000000\ta\t1\n0\t90\t1700003600000000000\tb\t2\n";
     assert_eq!(timeline(&read(log).unwrap()), "b:0-90");
+}
+
+#[test]
+fn a_manifest_in_its_own_builddir_is_run_from_above() {
+    for builddir in ["builddir = out", "top = ./out\nbuilddir = ${top}"] {
+        let folder = folder_of(&[
+            ("out/build.ninja", &*format!("{builddir}\ninclude out/rest.ninja\n")),
+            ("out/rest.ninja", MANIFEST),
+            ("out/.ninja_log", LOG),
+        ]);
+        assert_eq!(outline(&Reader::new().read(folder.path().join("out")).unwrap()), WHOLE);
+    }
 }
 
 #[test]
