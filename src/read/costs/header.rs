@@ -24,6 +24,7 @@ const NOT_PEAK_WORDS: [&str; 12] = [
     "available",
     "swap",
 ];
+pub(super) const BRACKETS: [char; 4] = ['(', ')', '[', ']'];
 const MEMORY_WORDS: [&str; 5] = ["memory", "mem", "ram", "rss", "maxrss"];
 const NAME_WORDS: [&str; 7] = ["name", "job", "target", "output", "task", "file", "label"];
 
@@ -122,10 +123,15 @@ pub(super) fn is_not_peak(heading: &str) -> bool {
     has_word(heading, &NOT_PEAK_WORDS)
 }
 
-/// The unit of time or size that is all of a cell, in brackets or not.
-pub(super) fn bare_unit(cell: &str) -> Option<&str> {
-    let unit = cell.trim_matches(['(', ')', '[', ']']);
-    (Micros::unit(unit).is_some() || Bytes::unit(unit).is_some()).then_some(unit)
+/// Whether it heads a time or a size.
+pub(super) fn is_figure(heading: &str) -> bool {
+    cost_claim(heading).is_some() || is_memory(heading)
+}
+
+/// Whether a cell holds nothing but a unit of time or size.
+pub(super) fn is_unit(cell: &str) -> bool {
+    let unit = cell.trim_matches(BRACKETS);
+    Micros::unit(unit).is_some() || Bytes::unit(unit).is_some()
 }
 
 /// The unit in `Memory (MiB)`, `peak_rss_kb` or `memory used in bytes`: all that follows the

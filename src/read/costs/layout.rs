@@ -46,35 +46,44 @@ impl Row {
         self.filled().any(|column| is_job(self.cell(column)))
     }
 
-    /// Whether it gives the units of the row above it, as `,s,MiB` does.
-    fn holds_units(&self) -> bool {
-        let is_filler = |cell: &str| {
-            !cell.contains(char::is_alphanumeric)
-                || ["unit", "units", "count"].contains(&&*cell.to_lowercase())
+    fn has_any_number(&self) -> bool {
+        self.filled().any(|column| self.has_number(column))
+    }
+
+    /// Whether it gives the units of these headings, as `,s,MiB` does.
+    fn holds_units_of(&self, headings: &Row) -> bool {
+        if self.has_any_number() || headings.has_any_number() || !headings.may_be_header() {
+            return false;
+        }
+        let mut figures = headings.filled().filter(|&it| header::is_figure(headings.cell(it)));
+        let is_unit = |column| {
+            let cell = self.cell(column);
+            header::is_unit(cell) || is_filler(self.cell(0)) && !is_filler(cell)
         };
-        self.cells.iter().any(|cell| header::bare_unit(cell).is_some())
-            && self.cells.iter().all(|cell| header::bare_unit(cell).is_some() || is_filler(cell))
+        self.cells.len() <= headings.cells.len()
+            && !self.cells.iter().any(|cell| header::is_name(cell))
+            && figures.any(is_unit)
     }
 }
 
-/// Moves each row of units into the headings above it.
+/// What a row of units has under a heading that needs none.
+fn is_filler(cell: &str) -> bool {
+    !cell.contains(char::is_alphanumeric) || ["unit", "units"].contains(&&*cell.to_lowercase())
+}
+
+/// Moves each row of units into the headings above it. An unknown unit moves too, and is refused.
 pub(super) fn merge_units(rows: &mut Vec<Row>, is_job: IsJob<'_>) {
     rows.dedup_by(|row, above| {
-        let is_merged = row.holds_units()
-            && row.cells.len() <= above.cells.len()
-            && above.may_be_header()
-            && !above.filled().any(|column| above.has_number(column))
-            && !row.names_job(is_job);
-        if is_merged {
-            for (heading, cell) in above.cells.iter_mut().zip(&row.cells) {
-                if let Some(unit) = header::bare_unit(cell)
-                    && !heading.ends_with([')', ']'])
-                {
-                    *heading = format!("{heading} ({unit})");
-                }
+        if !row.holds_units_of(above) || row.names_job(is_job) {
+            return false;
+        }
+        for (heading, cell) in above.cells.iter_mut().zip(&row.cells) {
+            let takes_it = header::is_unit(cell) || header::is_figure(heading) && !is_filler(cell);
+            if takes_it && !heading.ends_with([')', ']']) {
+                *heading = format!("{heading} ({})", cell.trim_matches(header::BRACKETS));
             }
         }
-        is_merged
+        true
     });
 }
 

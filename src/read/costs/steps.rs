@@ -20,7 +20,7 @@ struct Event<'a> {
 
 impl<'a> Event<'a> {
     fn parse(line: &'a str) -> Option<Self> {
-        let mut fields = line.splitn(4, ':');
+        let mut fields = line.trim_end_matches([' ', '\t']).splitn(4, ':');
         // A `date` that lacks nanoseconds prints the letter of their format.
         let seconds: f64 = fields.next()?.trim_end_matches(['N', '%']).parse().ok()?;
         let is_start = match fields.next()?.trim_end() {

@@ -59,7 +59,8 @@ pub(super) fn describe_job(
 ) -> Result<(), Error> {
     let at = |token: Token| move |error| drawing.fault(token, error);
     if let Some(command) = drawing.text(node, Key::Command) {
-        draft.set_command(job, decode_entities(&command));
+        // A string of several lines has the file's line ends, and a shell would keep each CR.
+        draft.set_command(job, decode_entities(&command.replace("\r\n", "\n")));
     }
     // To another program, `cpu` may be a count of cores or an architecture.
     if drawing.is_ours() {

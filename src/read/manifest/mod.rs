@@ -186,7 +186,13 @@ impl<'a> Manifest<'a> {
             return Err(self.fault(&job.name, Error::new(cause)));
         }
         if let Some(command) = &job.command {
-            self.draft.set_command(node, command.get_ref().as_ref());
+            // A string of several lines has the file's line ends, and a shell would keep each CR.
+            let written = command.span().start + self.shift..command.span().end + self.shift;
+            if self.text.get(written).is_some_and(|it| it.contains("\r\n")) {
+                self.draft.set_command(node, command.get_ref().replace("\r\n", "\n"));
+            } else {
+                self.draft.set_command(node, command.get_ref().as_ref());
+            }
         }
         if job.start.is_some() != job.end.is_some() {
             return Err(

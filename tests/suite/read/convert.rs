@@ -62,6 +62,18 @@ fn version_3_opens_whole_and_survives_convert() {
 }
 
 #[test]
+fn a_command_does_not_take_on_the_line_ends_of_windows() {
+    for (text, command) in [
+        ("[[job]]\r\nname = 'a'\r\ncommand = '''\r\nx\r\ny'''\r\n", "x\ny"),
+        ("[[job]]\r\nname = 'a'\r\ncommand = \"x\\r\\ny\"\r\n", "x\r\ny"),
+        ("digraph {\r\na [command=\"x\r\ny\"]\r\n}", "x\ny"),
+    ] {
+        let graph = read(text).unwrap().graph;
+        assert_eq!(graph.command(graph.find("a").unwrap()), Some(command), "{text}");
+    }
+}
+
+#[test]
 fn a_measured_run_needs_a_start_and_a_later_end() {
     for (text, expected) in [
         ("[[job]]\nname = 'a'\nstart = 1", "in:2:8: a job needs both start and end"),

@@ -54,6 +54,8 @@ fn every_form_gives_the_same_costs_and_no_warning() {
         "name,user time,real,sys time\nmain.o,9,1.5s,9\ngröße.o,9,250,9",
         "Ziel;CPU time (s);Dauer (s)\nmain.o;9;1,5\ngröße.o;9;0,25",
         "host,name,utc time,build seconds\n,main.o,2024-01-01 10:00:00,1.5\n,größe.o,2024-01-01,0.25",
+        "Target,Time,Note\nof all,s,free text\nmain.o,1.5,\ngröße.o,0.25,",
+        "Build times,March\njob,s\nmain.o,1.5\ngröße.o,0.25",
         "Target,Start,Time\nUnit,[s],[s]\nmain.o,7,1.5\ngröße.o,8,0.25",
         "10.0:start:configure : main.o\n11.0:end  :configure : main.o\n11.0:start:build : main.o\n\
          11.0:start:job: größe.o\n11.5:end  :build : main.o\n19.0:end:job: größe.o\n\
@@ -147,6 +149,7 @@ fn what_is_wrong_or_ambiguous_is_refused() {
         ("name,old time,new time\napp,1,5", r#"could hold the costs: "old time", "new time""#),
         ("host,name,seconds\n,ap,120", "it names \"ap\"; did you mean \"app\""),
         ("17.5:start:build: app\n", "this log holds no finished job"),
+        ("name,time\n,ns\napp,1", "unknown unit \"ns\""),
         ("name,time (ticks)\napp,1", "unknown unit \"ticks\""),
         ("app,1,\"note\nmain.o,2\n", "costs:1:1: a quote on this line is never closed"),
         ("app = -1", "costs:1:7: bad cost -1: it is negative"),
