@@ -87,17 +87,11 @@ impl OutputArgs {
         })
     }
 
-    /// The format that was asked for, else the one that the file's extension names, else the default.
-    pub fn format<F: clap::ValueEnum + Default>(&self, asked: Option<F>) -> F {
-        let extension = self.output.as_ref().and_then(|path| path.extension()?.to_str());
-        asked.or_else(|| F::from_str(extension?, true).ok()).unwrap_or_default()
-    }
-
-    /// The name of the file in its folder, or `usual` if the result goes to no file.
-    pub fn file_name_or(&self, usual: &str) -> String {
-        match (self.destination(), self.output.as_deref().and_then(Path::file_name)) {
-            (Ok(Destination::File(_)), Some(name)) => name.to_string_lossy().into_owned(),
-            _ => usual.to_owned(),
+    /// The file that the result goes to, as the user named it. A stream is none.
+    pub fn file(&self) -> Option<&Path> {
+        match self.destination() {
+            Ok(Destination::File(_)) => self.output.as_deref(),
+            _ => None,
         }
     }
 

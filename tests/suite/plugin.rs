@@ -147,3 +147,39 @@ fn the_python_host_builds_a_c_project() {
         output.status.success()
     });
 }
+
+#[test]
+fn the_graph_that_it_returns_is_an_input_with_commands() {
+    let mut service = Service::new();
+    let graph = json!({"memory": "1GiB", "pools": {"link": 2}, "jobs": [
+        {"name": "a", "cost": 5, "command": "echo a", "memory": "1MiB", "uses": {"link": 2}},
+        {"name": "all", "barrier": true, "deps": ["a"]},
+    ]});
+    service.ask(json!({"op": "start", "workers": 2, "graph": graph}));
+    service.ask(
+        json!({"op": "add_job", "name": "b", "cost": 2, "command": "echo b", "deps": ["all"]}),
+    );
+    let reply = service.ask(json!({"op": "graph"}));
+    service.stop();
+
+    let read = |text: String| buildspan::read::Reader::new().read_from("in", text.as_bytes());
+    for text in [reply.to_string(), format!("{:#}", reply["graph"])] {
+        let graph = read(text).unwrap().graph;
+        let [a, all, b] = ["a", "all", "b"].map(|name| graph.find(name).unwrap());
+        assert_eq!((graph.command(a), graph.command(b)), (Some("echo a"), Some("echo b")));
+        assert_eq!((graph.dependencies(b), graph.is_barrier(all)), (&[all][..], true));
+        assert_eq!((graph.total_work().0, graph.uses(a)[0].places.get()), (7_000, 2));
+        assert_eq!(graph.memory_budget(), Some(buildspan::Bytes::from_mib(1024)));
+    }
+    for (jobs, expected) in [
+        (r#"{"name": "b", "deps": ["c"]}"#, r#"in:2: unknown dependency "c" of job "b""#),
+        (r#"{"name": "a"}"#, r#"in:2: duplicate job "a""#),
+        (r#"{"name": "b", "pool": "p"}"#, r#"in:2: unknown pool "p""#),
+        (r#"{"name": "b", "dep": []}"#, "unknown field `dep`"),
+    ] {
+        let error = read(format!("{{\"jobs\": [{{\"name\": \"a\"}},\n{jobs}]}}")).unwrap_err();
+        assert!(error.to_string().contains(expected), "{error}");
+    }
+    let plan = read(fs::read_to_string(fixture("formats/plan-v1.json")).unwrap());
+    assert!(plan.unwrap_err().to_string().contains("this is a plan"));
+}

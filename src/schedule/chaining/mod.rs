@@ -58,17 +58,12 @@ pub(crate) fn for_ninja(graph: &Graph, plan: &Schedule) -> Result<Chained, Graph
 pub(crate) fn for_make(graph: &Graph, plan: &Schedule) -> Result<Chained, GraphError> {
     let is_measured = has_measured_costs(graph);
     let (graph, plan) = without_free_jobs(graph, plan)?;
-    let loose = keep_limits(&graph, &plan, &vec![false; graph.pools().len()]);
+    let mut candidates = vec![keep_limits(&graph, &plan, &vec![false; graph.pools().len()])];
     // make starts every ready job before it looks again at one that it has passed over. So an
-    // urgent job can wait for most of the build, unless few others are ready.
-    let mut candidates = Vec::new();
+    // urgent job can wait for most of the build, unless no job ever has to wait for a worker.
     if is_measured && graph.job_count() <= LARGEST_WINDOWED {
-        let workers = plan.workers().get();
-        for spare in [workers, workers / 4, 0] {
-            candidates.push(with_waits(&loose, &window(&plan, workers.saturating_add(spare))));
-        }
+        candidates.push(with_waits(&candidates[0], &window(&plan)));
     }
-    candidates.insert(0, loose);
     Ok(shortest(candidates, &plan, |graph| StockOrder::Make.simulator(graph).0))
 }
 
@@ -118,12 +113,13 @@ fn keep_limits(graph: &Graph, plan: &Schedule, is_kept: &[bool]) -> Graph {
     chained
 }
 
-/// Waits with which at most `width` jobs are ready or running. With at least the plan's workers,
-/// each is for a job that has ended by then in the plan.
-fn window(plan: &Schedule, width: usize) -> Vec<(JobId, JobId)> {
+/// Waits with which no more jobs are ready or running than there are workers. Each is for a job
+/// that has ended by then in the plan. A wider window simulates well, but is erratic under real
+/// make, which settles on its next job before a worker is free.
+fn window(plan: &Schedule) -> Vec<(JobId, JobId)> {
     let mut by_end = plan.slots().to_vec();
     by_end.sort_by_key(|slot| slot.end);
-    let pairs = plan.slots().iter().skip(width).zip(by_end);
+    let pairs = plan.slots().iter().skip(plan.workers().get()).zip(by_end);
     pairs.map(|(later, earlier)| (later.job, earlier.job)).collect()
 }
 

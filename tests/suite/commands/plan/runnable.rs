@@ -326,3 +326,12 @@ fn the_first_line_says_how_to_run_it() {
         succeed(Command::new("sh").args(["-c", command]).current_dir(&pipeline.0));
     }
 }
+
+#[test]
+fn a_job_that_has_the_name_of_a_folder_gets_a_warning() {
+    let pipeline = Pipeline::new("job = [{ name = 'test', command = 'true', cost = 1 }]");
+    let said = || String::from_utf8(pipeline.plan("-o Makefile").output().unwrap().stderr).unwrap();
+    assert_eq!(said(), "");
+    fs::create_dir(pipeline.path("test")).unwrap();
+    assert!(said().contains(r#"already there (the first is "test")"#), "{}", said());
+}
