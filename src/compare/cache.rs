@@ -5,7 +5,7 @@
 //! crowds of equally short jobs, and hold less memory than a compiler needs to start.
 
 use super::side::{Run, Side};
-use super::stats::{median, scaled};
+use super::stats::median;
 use crate::graph::{Bytes, JobId, Micros};
 
 /// No cache takes this long to answer.
@@ -14,9 +14,10 @@ const SLOWEST_HIT: Micros = Micros::from_millis(2_000);
 const QUICK_HIT: Micros = Micros::from_millis(100);
 /// A hit is at least this many times shorter than the work that it saves.
 const HIT_RATIO: u64 = 10;
-/// In a crowd, a job is also a hit if it is at most this many times as long as the crowd's usual
-/// hit, and at least this many times shorter than its work.
-const CROWD_RATIO: u64 = 3;
+/// A job that takes at most this many times a crowd's usual hit is one of that crowd...
+const CROWD_REACH: f64 = 3.0;
+/// ...and is a hit if it is only this many times shorter than its work.
+const CROWD_RATIO: u64 = 2;
 /// A crowd has at least this many jobs, and at least one in so many of the jobs.
 const CROWD: usize = 5;
 /// GCC and Clang hold more than this for an empty file, and ccache holds less.
@@ -44,7 +45,7 @@ fn hits(side: &Side, other: &Side, common: &[(JobId, JobId)], takes_lone_hits: b
         .map(|(_, run, _)| run.cost.0 as f64)
         .collect();
     let is_crowd = crowd.len() >= CROWD && crowd.len() * CROWD >= timed.len();
-    let longest_in_crowd = scaled(Micros(CROWD_RATIO), median(crowd));
+    let longest_in_crowd = Micros((CROWD_REACH * median(crowd)) as u64);
 
     timed.retain(|&(job, run, twin)| {
         if run.is_cache_hit {

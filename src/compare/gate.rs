@@ -14,8 +14,8 @@ use crate::read::Doubt;
 const CACHED_SHARE: f64 = 0.1;
 /// A job that holds less than this endangers no build.
 const SMALL_JOB: Bytes = Bytes::from_mib(64);
-/// Sampling can miss this share of a peak, and this much of a small one.
-const GROWTH_NOISE: (f64, Bytes) = (0.05, Bytes::from_mib(16));
+/// Sampling can miss this share of any peak, so a lower limit counts as this.
+const LEAST_GROWTH: f64 = 0.05;
 
 /// One of the two builds. `Display` gives "old" or "new".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -165,12 +165,14 @@ pub(super) fn growth(old: &Side, new: &Side, limit: f64) -> Vec<Growth> {
     let Some(largest) = old.runs.iter().filter_map(|run| run.peak).max() else { return Vec::new() };
     let mut found = Vec::new();
     for job in new.graph.jobs() {
-        let Some(peak) = new.run(job).peak.filter(|&peak| peak >= SMALL_JOB) else { continue };
+        let run = new.run(job);
+        let Some(peak) = run.peak.filter(|&peak| peak >= SMALL_JOB) else { continue };
         let twin = old.twin(new, job).map(|twin| old.run(twin));
-        let own = twin.filter(|run| !run.is_cache_hit).and_then(|run| run.peak);
+        let own = twin.filter(|twin| !twin.is_cache_hit).and_then(|twin| twin.peak);
         let before = own.unwrap_or(largest);
-        let added = peak.0.saturating_sub(before.0);
-        if added > GROWTH_NOISE.1.0 && added as f64 > limit.max(GROWTH_NOISE.0) * before.0 as f64 {
+        let jitter = twin.unwrap_or(run).peak_jitter(run);
+        let allowed = (limit.max(LEAST_GROWTH) * before.0 as f64).max(jitter.0 as f64);
+        if peak.0 as f64 > before.0 as f64 + allowed {
             let job = new.graph.name(job).to_owned();
             found.push(Growth { job, old: before, new: peak, is_new: own.is_none() });
         }

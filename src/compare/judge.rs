@@ -1,10 +1,10 @@
 //! What each job would have cost on the old machine, and whether that differs beyond noise.
 
-use super::clock::{Clock, Reading};
-use super::noise::{Drift, FEWEST_JOBS, Noise, Sample, USUAL_DEVIATION};
+use super::clock::Clock;
+use super::noise::{Drift, FEWEST_JOBS, Noise, Sample};
 use super::side::{Run, Side};
 use super::stats::{log_ratio, median, normal_quantile, scaled};
-use crate::graph::{JobId, Micros};
+use crate::graph::{Bytes, JobId, Micros};
 
 /// The chance that noise alone lists any job at all as changed.
 const FALSE_ALARMS: f64 = 0.01;
@@ -15,6 +15,8 @@ const JITTER_SHARE: f64 = 0.05;
 /// Processor time repeats closely for most jobs, yet one that shares its core or cache with a busy
 /// neighbour strays by several times this. So its deviation is never taken to be less.
 const LEAST_CPU_DEVIATION: f64 = 0.04;
+/// A launcher such as ccache can add this much to every peak in one build and not in the other.
+const LAUNCHER: Bytes = Bytes::from_mib(8);
 /// Two builds share a folder if more of their work than this has the very same times. Short jobs
 /// can have those by chance.
 const SAME_FOLDER_SHARE: f64 = 0.15;
@@ -96,36 +98,46 @@ fn is_compared(old: &Run, new: &Run) -> bool {
     old.is_real() && new.is_real() && (old.cost, old.cpu) != (new.cost, new.cpu)
 }
 
+/// What a drift is put down to if the two builds are known to have run on equal machines.
+fn same_machine(real: &[(&Run, &Run)], is_said: bool) -> Option<Drift> {
+    let kept = real.iter().filter(|(old, new)| !is_compared(old, new));
+    let kept_work: Micros = kept.clone().map(|(old, _)| old.cost).sum();
+    let work: Micros = real.iter().map(|(old, _)| old.cost).sum();
+    if is_said {
+        Some(Drift::SameMachine)
+    } else if kept.count() * 2 > real.len()
+        || kept_work.0 as f64 > SAME_FOLDER_SHARE * work.0 as f64
+    {
+        Some(Drift::SameFolder)
+    } else {
+        None
+    }
+}
+
 impl Judge {
     pub fn new(old: &Side, new: &Side, common: &[(JobId, JobId)], is_same_machine: bool) -> Self {
         let mut pairs: Vec<(&Run, &Run)> =
             common.iter().map(|&(job, twin)| (old.run(job), new.run(twin))).collect();
         let cache_hits = pairs.iter().filter(|(a, b)| a.is_cache_hit || b.is_cache_hit).count();
+        let typical = median(pairs.iter().map(|(old, _)| old.cost.0 as f64));
         pairs.retain(|(old, new)| old.is_real() && new.is_real());
-        let real_count = pairs.len();
-        let real_work: Micros = pairs.iter().map(|(old, _)| old.cost).sum();
+        let (real_count, known_cause) = (pairs.len(), same_machine(&pairs, is_same_machine));
         pairs.retain(|(old, new)| is_compared(old, new));
-        let not_run_again = real_count - pairs.len();
-        let work_not_run_again = real_work - pairs.iter().map(|(old, _)| old.cost).sum();
-        let is_same_folder = not_run_again > pairs.len()
-            || work_not_run_again.0 as f64 > SAME_FOLDER_SHARE * real_work.0 as f64;
 
         let clock = Clock::of(&pairs);
-        let readings: Vec<Reading> = pairs.iter().map(|(old, new)| clock.read(old, new)).collect();
-        let by_processor_time = readings.iter().filter(|reading| reading.is_cpu).count();
-        let typical = median(readings.iter().map(|reading| reading.old.0 as f64));
-        let samples = samples(&pairs, &readings, typical, clock.load);
+        let by_processor_time = pairs.iter().filter(|(a, b)| clock.read(a, b).is_cpu).count();
+        let is_recorded = pairs.iter().any(|(old, new)| old.is_recorded || new.is_recorded);
+        let samples = samples(&pairs, &clock, typical);
         let noise = if samples.len() >= FEWEST_JOBS {
-            let known_cause = match is_same_machine {
-                true => Some(Drift::SameMachine),
-                false => is_same_folder.then_some(Drift::SameFolder),
-            };
             let least_deviation = if by_processor_time > 0 { LEAST_CPU_DEVIATION } else { 0.0 };
             Noise::fit(&samples, least_deviation, known_cause)
+        } else if (is_recorded || cache_hits > 0)
+            && common.len() >= FEWEST_JOBS
+            && !pairs.is_empty()
+        {
+            Noise::assumed(known_cause.is_some())
         } else {
-            let is_recorded = old.is_recorded || new.is_recorded || cache_hits > 0;
-            let is_noisy = is_recorded && !pairs.is_empty() && common.len() >= FEWEST_JOBS;
-            Noise::assumed(if is_noisy { USUAL_DEVIATION } else { 0.0 })
+            Noise::NONE
         };
 
         let is_exact = noise.deviation == 0.0 && noise.machine() == 0.0;
@@ -135,7 +147,7 @@ impl Judge {
         let evidence = Evidence {
             compared: pairs.len(),
             by_processor_time,
-            not_run_again,
+            not_run_again: real_count - pairs.len(),
             cache_hits,
             unmarked_cache_hits: 0,
             estimated: common.len() - real_count - cache_hits,
@@ -217,25 +229,24 @@ impl Judge {
 }
 
 fn peak_ratio(old: &Run, new: &Run) -> f64 {
-    old.peak.zip(new.peak).map_or(0.0, |(old, new)| log_ratio(old.0, new.0))
+    match old.peak.zip(new.peak) {
+        Some((old, new)) if old.0.abs_diff(new.0) > LAUNCHER.0 => log_ratio(old.0, new.0),
+        _ => 0.0,
+    }
 }
 
-/// The jobs that can speak for the machine. `typical` is the median of the old times.
-fn samples(pairs: &[(&Run, &Run)], readings: &[Reading], typical: f64, load: f64) -> Vec<Sample> {
+/// The jobs that can speak for the machine. `typical` is the median of the old costs.
+fn samples(pairs: &[(&Run, &Run)], clock: &Clock, typical: f64) -> Vec<Sample> {
     // The times of very short jobs say more about the scheduler than about the machine.
-    let mut long_enough = typical.min(10.0 * JITTER.0 as f64);
-    if readings.iter().filter(|it| it.old.0 as f64 >= long_enough).count() < FEWEST_JOBS {
-        long_enough = long_enough.min(JITTER.0 as f64) / 2.0;
-    }
-    let mut samples = Vec::new();
-    for ((old, new), reading) in pairs.iter().zip(readings) {
-        if reading.old.0 as f64 >= long_enough {
-            samples.push(Sample {
-                ratio: reading.log_ratio() - if reading.is_cpu { 0.0 } else { load.ln() },
-                peak_ratio: peak_ratio(old, new),
-                peak_differs: old.peak_differs(new),
-            });
+    let long_enough = (typical / 2.0).min(10.0 * JITTER.0 as f64);
+    let long = pairs.iter().filter(|(old, _)| old.cost.0 as f64 >= long_enough);
+    let samples = long.map(|(old, new)| {
+        let reading = clock.read(old, new);
+        Sample {
+            ratio: reading.log_ratio() - if reading.is_cpu { 0.0 } else { clock.load.ln() },
+            peak_ratio: peak_ratio(old, new),
+            peak_differs: old.peak_differs(new),
         }
-    }
-    samples
+    });
+    samples.collect()
 }

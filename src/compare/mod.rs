@@ -48,7 +48,6 @@ use judge::Judge;
 pub use noise::Drift;
 pub use result::{Comparison, Outcome, Totals, Verdict};
 use side::Side;
-pub(crate) use side::peak_differs;
 use timeline::Timelines;
 
 use crate::graph::Graph;

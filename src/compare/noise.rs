@@ -11,8 +11,10 @@ pub(super) const FEWEST_JOBS: usize = 5;
 /// How many standard deviations make a figure for the whole build significant. Noise alone goes
 /// beyond it about once in 2,000 comparisons.
 pub(super) const SIGNIFICANT: f64 = 3.5;
-/// The deviation that is taken where the jobs cannot show it. It is usual on shared runners.
-pub(super) const USUAL_DEVIATION: f64 = 0.1;
+/// The deviation that is taken where the jobs cannot show it. It is usual on one shared runner.
+const USUAL_DEVIATION: f64 = 0.1;
+/// The same between two runners, whose speeds may differ as well.
+const RUNNERS_DEVIATION: f64 = 0.2;
 /// A smaller drift is none.
 const LEAST_DRIFT: f64 = 0.02;
 /// If more of the jobs than this kept their time, it was not the machine that changed.
@@ -70,10 +72,18 @@ pub(super) struct Noise {
 }
 
 impl Noise {
-    /// For too few samples.
-    pub fn assumed(deviation: f64) -> Self {
-        let drift = if deviation > 0.0 { Drift::TooFewJobs } else { Drift::None };
-        Self { drift, centre: 0.0, deviation, machine_error: 0.0, sample_count: 0 }
+    pub const NONE: Self = Self {
+        drift: Drift::None,
+        centre: 0.0,
+        deviation: 0.0,
+        machine_error: 0.0,
+        sample_count: 0,
+    };
+
+    /// For measurements that are too few to show their own noise.
+    pub fn assumed(is_same_machine: bool) -> Self {
+        let deviation = if is_same_machine { USUAL_DEVIATION } else { RUNNERS_DEVIATION };
+        Self { drift: Drift::TooFewJobs, deviation, ..Self::NONE }
     }
 
     /// `known_cause` is what a drift is put down to if the machines are known to be equal.

@@ -5,16 +5,20 @@ use std::borrow::Cow;
 use crate::graph::{Bytes, Graph, JobId, Micros};
 use crate::read::{Build, Doubt};
 
-/// A peak has moved if it differs by more than this share of itself and by more than
-/// `PEAK_JITTER`. One compile repeats its peak within a percent, but sampling can miss several.
+/// One compile repeats its peak within a percent, but sampling can miss several.
 const PEAK_NOISE: f64 = 0.1;
+/// A small peak also varies with the helpers that were alive at the moment, by up to this much.
 const PEAK_JITTER: Bytes = Bytes::from_mib(16);
+/// A job that is shorter than the first is sampled so seldom that the second can be missed.
+const BRIEF_JOB: (Micros, Bytes) = (Micros::from_millis(500), Bytes::from_mib(48));
 
 /// The latest run of a job.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Run {
     pub cost: Micros,
     pub is_estimated: bool,
+    /// Whether a tool measured it. Figures that were written by hand have no noise.
+    pub is_recorded: bool,
     pub is_cache_hit: bool,
     pub cpu: Option<Micros>,
     pub peak: Option<Bytes>,
@@ -28,15 +32,17 @@ impl Run {
         !self.is_estimated && !self.is_cache_hit
     }
 
+    /// How far the peaks of two runs of one job can be apart by sampling alone.
+    pub fn peak_jitter(&self, other: &Self) -> Bytes {
+        let is_brief = self.cost.min(other.cost) < BRIEF_JOB.0;
+        if self.is_recorded && is_brief { BRIEF_JOB.1 } else { PEAK_JITTER }
+    }
+
     pub fn peak_differs(&self, new: &Self) -> bool {
         let (Some(old_peak), Some(new_peak)) = (self.peak, new.peak) else { return false };
-        !self.is_cache_hit && !new.is_cache_hit && peak_differs(old_peak, new_peak)
+        let noise = (PEAK_NOISE * old_peak.0 as f64).max(self.peak_jitter(new).0 as f64);
+        !self.is_cache_hit && !new.is_cache_hit && old_peak.0.abs_diff(new_peak.0) as f64 > noise
     }
-}
-
-pub(crate) fn peak_differs(old: Bytes, new: Bytes) -> bool {
-    let difference = old.0.abs_diff(new.0);
-    difference > PEAK_JITTER.0 && difference as f64 > PEAK_NOISE * old.0 as f64
 }
 
 pub(super) struct Side<'b> {
@@ -44,8 +50,6 @@ pub(super) struct Side<'b> {
     /// By node.
     pub runs: Vec<Run>,
     pub doubts: &'b [Doubt],
-    /// Whether a tool timed the jobs. Costs that were written by hand have no noise.
-    pub is_recorded: bool,
 }
 
 impl<'b> Side<'b> {
@@ -56,7 +60,7 @@ impl<'b> Side<'b> {
             peak: graph.stated_memory(node),
             ..Run::default()
         });
-        Self { graph: Cow::Borrowed(graph), runs: runs.collect(), doubts: &[], is_recorded: false }
+        Self { graph: Cow::Borrowed(graph), runs: runs.collect(), doubts: &[] }
     }
 
     pub fn of_build(build: &'b Build) -> Self {
@@ -64,12 +68,12 @@ impl<'b> Side<'b> {
         for job in build.graph.jobs() {
             let run = &mut side.runs[job.index()];
             run.cpu = build.cpu_time(job);
+            run.is_recorded = build.tool.is_some() || run.cpu.is_some();
             run.is_cache_hit = build.is_cache_hit(job);
         }
         for measured in &build.measured {
             side.runs[measured.job.index()].span = Some((measured.start, measured.end));
         }
-        side.is_recorded = build.tool.is_some() || side.runs.iter().any(|run| run.cpu.is_some());
         side
     }
 

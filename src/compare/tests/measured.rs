@@ -113,9 +113,15 @@ fn peaks_that_rose_make_a_slowdown_of_every_job_real() {
     // Each peak alone has moved too little to say so.
     let slight = after(Tells::Everything, |_, job| {
         job.times(1.1);
-        job.peak *= 1.05;
+        job.peak *= 1.09;
     });
     assert_eq!((slight.outcome(), slight.evidence.drift), (Outcome::Failed, Drift::PeaksMoved));
+    // ccache holds a few mebibytes more when it stores a result.
+    let launcher = after(Tells::Everything, |_, job| {
+        job.times(1.1);
+        job.peak += 5.0;
+    });
+    assert_eq!(launcher.verdict, Verdict::SlowerMachine);
 }
 
 #[test]
@@ -258,6 +264,8 @@ fn the_limit_on_memory_spares_small_jobs_noise_and_former_cache_hits() {
     let passed = (Outcome::Passed, None);
     assert_eq!(growth(&job("a", 113), &job("a", 6_144)), (Outcome::Failed, Some("a".into())));
     assert_eq!(growth(&job("a", 113), &job("a", 130)), passed);
+    let sampled = |peak| job("a", peak).replace('}', ", cpu = 8}");
+    assert_eq!(growth(&sampled(73), &sampled(99)), passed);
     assert_eq!(growth(&job("a", 10), &job("a", 50)), passed);
     assert_eq!(growth(&job("a", 113), &job("b", 590)), passed);
     assert_eq!(growth(&job("a", 113), &job("b", 610)), (Outcome::Failed, Some("b".into())));

@@ -110,9 +110,8 @@ fn drift(found: &Comparison) -> Option<String> {
     Some(match found.evidence.drift {
         Drift::None => return None,
         Drift::TooFewJobs => format!(
-            "Only {} could be compared, which is too few to show the machine's speed, so a noise \
+            "Too few jobs did their work in both builds to show the machine's speed, so a noise \
              of {:.0}% is assumed.",
-            count(found.evidence.compared, "job"),
             100.0 * found.noise
         ),
         Drift::Ambiguous => format!(

@@ -1,6 +1,6 @@
 //! The sentences and figures that a comparison's text and Markdown share.
 
-use crate::compare::{Change, ChangeKind, Comparison, Figures, Outcome, Shift, peak_differs};
+use crate::compare::{Change, ChangeKind, Comparison, Figures, Outcome, Shift};
 use crate::graph::{Bytes, Micros};
 use crate::write::verdict::caution;
 use crate::write::words::{capitalised, count, grouped, percent, time};
@@ -119,8 +119,9 @@ fn differences(old: &Figures, new: &Figures, show: fn(&str) -> String) -> String
             .reduce(|all, next| format!("{all} and {next}"))
             .unwrap_or_else(|| "no pool".to_owned())
     };
-    // Peaks never repeat exactly, and one that stayed would only distract.
-    let shows_peak = old.memory.zip(new.memory).is_some_and(|(old, new)| peak_differs(old, new));
+    // Peaks never repeat exactly, and one within a tenth would only distract.
+    let peaks = old.memory.zip(new.memory);
+    let shows_peak = peaks.is_some_and(|(old, new)| old.0.abs_diff(new.0) > old.0 / 10);
     let describe = |figures: &Figures| {
         let workers = count(figures.workers.get(), "worker");
         let peak = if shows_peak { size(figures.memory, "") } else { String::new() };
