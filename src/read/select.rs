@@ -55,6 +55,14 @@ fn whole(
     if draft.measured.is_empty() {
         draft.show_main_run(&wanted);
     }
+    if let (count @ 2.., true) =
+        (draft.runs.all.len(), options.sources && draft.measured.is_empty())
+    {
+        draft.notes.push(format!(
+            "none of the {count} recorded builds ran nearly all of these jobs, so no measured run \
+             is shown; --last gives the latest"
+        ));
+    }
     Selected { wanted, selection: Selection::Whole, findings: None }
 }
 

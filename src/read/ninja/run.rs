@@ -106,8 +106,8 @@ fn split_off_last(lines: &[Line], version: u32) -> (&[Line], &[Line], Option<Win
             (Some(own), Some(later)) => {
                 let is_over = version >= LOGS_START && ended_before(own, end, later);
                 // A job that started on its heels shows it to be of this build, whatever its clock.
-                let heels = end..(end + HANDOVER).min(millis(&lines[first].entry).1);
-                let hands_over = end >= FIRST_WAVE && starts.range(heels).next().is_some();
+                let hands_over =
+                    end >= FIRST_WAVE && starts.range(end..end + HANDOVER).next().is_some();
                 match own.overlap(later) {
                     Some(both) if !is_over => began = Some(both),
                     _ if hands_over => {}
@@ -121,6 +121,10 @@ fn split_off_last(lines: &[Line], version: u32) -> (&[Line], &[Line], Option<Win
         }
         starts.extend(lines[at..first].iter().map(|line| millis(&line.entry).0));
         first = at;
+        // A start after this line's end needs no earlier line to explain it.
+        while starts.last().is_some_and(|&start| start >= end) {
+            starts.pop_last();
+        }
     }
     let (earlier, last) = lines.split_at(first);
     (earlier, last, began)
