@@ -18,7 +18,7 @@ const HANDOVER: i64 = 40;
 const FIRST_WAVE: i64 = 100;
 /// So many lines in a row with another clock are another build, and no stale file times.
 const MOST_STALE: usize = 100;
-/// Lines in hash order never happen to be sorted for this long.
+/// Lines in random order never happen to be sorted for this long.
 const SURELY_ORDERED: usize = 16;
 /// From this version on, a line has its command's start in place of its output's time.
 const LOGS_START: u32 = 6;
@@ -138,26 +138,34 @@ fn ended_before(own: Window, end: i64, later: Window) -> bool {
     own.latest + end <= later.latest && own.latest > about_its_end
 }
 
-/// How many of the first runs are only scraps of builds, in hash order. Such scraps are short,
-/// name no output twice, and go back in time.
+/// How many of the first runs are only scraps of builds, in hash order. Such scraps name no output
+/// twice, and go back in time.
 fn count_recompacted(runs: &[Run<'_>]) -> usize {
     /// Without clocks, it takes this many scraps to tell them from small builds.
     const MANY_SCRAPS: usize = 8;
+    /// On Windows, hash order keeps long stretches as they were. So many steps back show it anyway.
+    const MANY_STEPS_BACK: usize = 3;
     let mut outputs = FxHashSet::default();
-    let scraps = runs.iter().take_while(|run| {
-        run.lines.len() < SURELY_ORDERED && run.lines.iter().all(|line| outputs.insert(line.output))
-    });
-    let (mut count, mut newest) = (0, i64::MIN);
+    let scraps = runs.iter().take_while(|run| run.lines.iter().all(|it| outputs.insert(it.output)));
+    let (mut count, mut steps_back, mut newest, mut are_short) = (0, 0, i64::MIN, true);
     for (at, run) in scraps.enumerate() {
-        let is_dated = run.lines.iter().all(|line| Window::of(&line.entry).is_some());
-        match run.began {
-            // Once lines are known to be out of order, the newest build may be a scrap too.
-            Some(began) if began.earliest > newest && (count == 0 || !is_dated) => {
-                newest = began.latest
+        let is_short = run.lines.len() < SURELY_ORDERED;
+        are_short &= is_short;
+        let is_scrap = match run.began {
+            None => are_short && at >= MANY_SCRAPS,
+            Some(began) if began.earliest <= newest => {
+                steps_back += 1;
+                are_short || steps_back >= MANY_STEPS_BACK
             }
-            Some(began) => (count, newest) = (at + 1, newest.max(began.latest)),
-            None if at >= MANY_SCRAPS => count = at + 1,
-            None => {}
+            // Right after a scrap, the newest build may be one too.
+            Some(_) => {
+                let is_dated = run.lines.iter().all(|line| Window::of(&line.entry).is_some());
+                count > 0 && count == at && is_short && is_dated
+            }
+        };
+        newest = newest.max(run.began.map_or(newest, |began| began.latest));
+        if is_scrap {
+            count = at + 1;
         }
     }
     count
@@ -243,6 +251,14 @@ mod tests {
         assert_eq!(builds(7, &[(0, 0, 200, 0), (1, 0, 1000, 250)]), [[0], [1]]);
         // The long one is a `restat` job, which wrote its output as it ended.
         assert_eq!(builds(7, &[(0, 0, 200, 0), (1, 0, 1000, 990)]), [[0, 1]]);
+    }
+
+    #[test]
+    fn a_recompaction_that_kept_most_lines_in_order_leaves_one_build() {
+        let mut lines: Vec<Written> =
+            (0..40).map(|job| (job as usize, job * 100, job * 100 + 100, job * 100)).collect();
+        lines[..8].reverse();
+        assert_eq!(builds(6, &lines), [Vec::from_iter(0..40)]);
     }
 
     /// Builds of random jobs on three workers, as ninja logs them.
