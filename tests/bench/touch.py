@@ -37,7 +37,9 @@ class DepsLog:
 
     def path(self, name: str) -> int:
         padded = name.encode() + b"\0" * (-len(name) % 4)
-        self.data += struct.pack("<I", len(padded) + 4) + padded + struct.pack("<i", ~self.count)
+        self.data += (
+            struct.pack("<I", len(padded) + 4) + padded + struct.pack("<i", ~self.count)
+        )
         self.count += 1
         return self.count - 1
 
@@ -49,7 +51,10 @@ class DepsLog:
 def write_folder(top: Path, jobs: int, headers_per_job: int) -> None:
     rng, deps = random.Random(1), DepsLog()
     libraries = max(jobs // OBJECTS_PER_LIBRARY, 1)
-    files = [f"part{n // HEADERS_PER_LIBRARY}/header{n}.h" for n in range(libraries * HEADERS_PER_LIBRARY)]
+    files = [
+        f"part{n // HEADERS_PER_LIBRARY}/header{n}.h"
+        for n in range(libraries * HEADERS_PER_LIBRARY)
+    ]
     headers = [deps.path(f"{top}/{file}") for file in files]
     common = min(headers_per_job // 5, len(headers))
     manifest, costs = [RULES], {}
@@ -57,7 +62,10 @@ def write_folder(top: Path, jobs: int, headers_per_job: int) -> None:
         objects = []
         own = headers[library * HEADERS_PER_LIBRARY :][:HEADERS_PER_LIBRARY]
         for n in range(OBJECTS_PER_LIBRARY):
-            source, output = f"part{library}/file{n}.cpp", f"CMakeFiles/part{library}.dir/file{n}.cpp.o"
+            source, output = (
+                f"part{library}/file{n}.cpp",
+                f"CMakeFiles/part{library}.dir/file{n}.cpp.o",
+            )
             read = {header for header in headers[:common] + own if rng.random() < 0.9}
             while len(read) < min(headers_per_job, len(headers)):
                 read.add(headers[int(len(headers) * rng.random() ** 2)])
@@ -70,7 +78,9 @@ def write_folder(top: Path, jobs: int, headers_per_job: int) -> None:
         costs[f"lib{library}.a"] = 200
     for program in range(libraries // 3):
         linked = rng.sample(range(libraries), min(LIBRARIES_PER_PROGRAM, libraries))
-        manifest.append(f"build program{program}: link {' '.join(f'lib{n}.a' for n in linked)}\n")
+        manifest.append(
+            f"build program{program}: link {' '.join(f'lib{n}.a' for n in linked)}\n"
+        )
         costs[f"program{program}"] = rng.randrange(2_000, 20_000)
 
     log, now = ["# ninja log v7\n"], 0
@@ -99,9 +109,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("--jobs", type=int, default=30_000, help="how many compiles")
-    parser.add_argument("--headers", type=int, default=500, help="how many each compile reads")
+    parser.add_argument(
+        "--headers", type=int, default=500, help="how many each compile reads"
+    )
     parser.add_argument("--runs", type=int, default=3, help="the median is shown")
-    parser.add_argument("--folder", type=Path, help="keep the project here, and use it if it is there")
+    parser.add_argument(
+        "--folder", type=Path, help="keep the project here, and use it if it is there"
+    )
     args = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -110,9 +124,22 @@ def main() -> None:
             top.mkdir(parents=True, exist_ok=True)
             write_folder(top, args.jobs, args.headers)
         report = Path(scratch) / "report.json"
-        analyze = [args.binary, "analyze", str(top / "build"), "-j16", "-o", str(report)]
-        for label, more in [("the table", []), ("--touch", ["--touch", "header0.h"]), ("--last", ["--last"])]:
-            seconds, megabytes = sorted(measure(analyze + more) for _ in range(args.runs))[args.runs // 2]
+        analyze = [
+            args.binary,
+            "analyze",
+            str(top / "build"),
+            "-j16",
+            "-o",
+            str(report),
+        ]
+        for label, more in [
+            ("the table", []),
+            ("--touch", ["--touch", "header0.h"]),
+            ("--last", ["--last"]),
+        ]:
+            seconds, megabytes = sorted(
+                measure(analyze + more) for _ in range(args.runs)
+            )[args.runs // 2]
             jobs = json.loads(report.read_text())["job_count"]
             print(f"{label:10} {jobs:7} jobs {seconds:6.2f} s {megabytes:5} MB")
 
