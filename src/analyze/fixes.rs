@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::detour::Detours;
-use super::limits::Energies;
+use super::limits::{Energies, as_good_as};
 use super::paths::Paths;
 use super::runner::{Change, SampleSizes, Task};
 use crate::graph::{Graph, JobId, Micros};
@@ -214,7 +214,11 @@ impl<'a> Fixes<'a> {
                 DependencyFix { job, dependency, removed }
             })
             .collect();
-        dependencies.retain(|fix| fix.removed.on_workers > Micros::ZERO);
+        // Removing any dependency reshuffles a greedy run, so a small simulated gain is chance.
+        let unnoticed = as_good_as(self.plan.makespan()) - self.plan.makespan();
+        dependencies.retain(|DependencyFix { removed, .. }| {
+            removed.on_workers > if removed.is_exact { Micros::ZERO } else { unnoticed }
+        });
         dependencies.sort_by_key(|fix| greatest_first(fix.removed));
         (jobs, dependencies)
     }

@@ -62,7 +62,7 @@ pub(crate) use stock::PlainTool;
 pub(crate) use totals::folder_of;
 
 use crate::graph::{Graph, JobId, Micros};
-use crate::read::{Build, Doubt, Tool, Undeclared};
+use crate::read::{Build, Cause, Doubt, Selection, Tool, Undeclared};
 use crate::schedule::ranks_of_tails;
 use crate::solve::Plan;
 use fixes::Fixes;
@@ -114,6 +114,12 @@ pub struct Analysis<'a> {
     pub doubts: Vec<Doubt>,
     /// The dependencies that the manifest should declare and does not.
     pub undeclared: &'a [Undeclared],
+    /// Whether the graph is the whole build, or the part that an edit or the last build ran.
+    pub selection: &'a Selection,
+    /// Why the last build ran its jobs, the most work first. Empty unless that build was selected.
+    pub causes: &'a [Cause],
+    /// The files that cost most to touch, if the build was read with its sources.
+    pub touch_costs: Option<TouchCosts>,
     /// What to change first. Unless the stock order loses much, this is [`Self::plan_bottleneck`].
     pub bottleneck: Bottleneck,
     /// What holds the plan itself back; never [`Bottleneck::Order`].
@@ -145,6 +151,7 @@ pub struct Analysis<'a> {
     /// The leading jobs, the greatest saving on the plan's workers first.
     pub job_fixes: Vec<JobFix>,
     /// The dependencies whose removal saves time on the plan's workers, the greatest saving first.
+    /// A saving that is not exact must be over 1% of the plan.
     pub dependency_fixes: Vec<DependencyFix>,
     /// Makespan against worker count, the fewest workers first.
     pub worker_curve: Vec<CurvePoint>,
@@ -257,6 +264,9 @@ impl Analyzer {
             tool,
             doubts,
             undeclared: build.map_or(&[], |build| &build.undeclared),
+            selection: build.map_or(&Selection::Whole, |build| &build.selection),
+            causes: build.map_or(&[], |build| &build.causes),
+            touch_costs: build.and_then(|build| TouchCosts::new(build, workers)),
             bottleneck: plan_bottleneck,
             plan_bottleneck,
             limits,

@@ -142,7 +142,8 @@ fn savings_on_unlimited_workers_are_those_of_the_changed_graph_and_none_is_misse
             let workers = analysis.plan.schedule().workers();
             let greedy = |graph| simulate(graph, workers, Priority::LongestPath).makespan();
             let after = simulate(&change.applied_to(graph), workers, Priority::LongestPath);
-            after.makespan() < greedy(graph).min(analysis.plan.makespan())
+            let planned = analysis.plan.makespan();
+            after.makespan() + Micros(planned.0 / 100) < greedy(graph).min(planned)
         };
         assert!(analysis.dependency_fixes.iter().all(|fix| fix.removed.on_workers.0 > 0));
         let claims = claims(analysis);

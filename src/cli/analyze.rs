@@ -42,7 +42,8 @@ const MOST_COLUMNS: usize = 120;
 pub fn run(args: Args, started: Instant) -> Outcome {
     let Planning { output, search, input } = &args.planning;
     let (format, title) = (output.choose(args.format)?, title(&input.path));
-    let mut build = args.planning.read()?;
+    output.check()?;
+    let mut build = input.load_with_sources()?;
     let (columns, rows) = screen(output);
 
     // A plan for jobs whose dependencies are unknown would say nothing about the real build.

@@ -41,6 +41,11 @@ pub(super) fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
+/// `a.h`, `a.h and 2 more`, for the first of `total` names.
+pub(super) fn and_more(first: &str, total: usize) -> String {
+    if total > 1 { format!("{first} and {} more", grouped(total - 1)) } else { first.to_owned() }
+}
+
 /// `part` as a percentage of `whole`. Only nothing is shown as 0%, and only all as 100%.
 pub(super) fn percent(part: Micros, whole: Micros) -> String {
     let percent = 100.0 * part.0 as f64 / whole.0.max(1) as f64;

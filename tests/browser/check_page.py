@@ -3,8 +3,10 @@
   check_page.py BINARY [WORD]    with WORD, only the checks that have it in their name
 """
 
+import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from chromium import CONTROL, SHIFT, open_tab
@@ -300,6 +302,45 @@ def check_a_list_is_one_tab_stop(page, tab):
     assert tab.value("document.activeElement.parentNode.id") == "budget-curve"
     tab.press("Tab")
     assert tab.value("document.activeElement.closest('table').id") == "memory-jobs"
+
+
+def check_a_run_without_dependencies_tells_the_safe_job_count(page, tab):
+    page.open(FIXTURES / "report/run.jsonl", 2, "--memory=6GiB", **PHONE)
+    assert "Safe job count3within 6 GiB" in page.text("#facts")
+    assert page.rows("worst-cases")[2:] == [["3", "6 GiB", "safe"], ["4", "6.75 GiB", "may not fit"]]
+    assert page.rows("memory-jobs")[0] == ["kernels/attention.o", "9.00 s", "3 GiB"]
+    shown = tab.value("document.body.innerText").lower()
+    assert not any(claim in shown for claim in ["critical", "plan", "ninja", "nan", "undefined"]), shown
+
+
+def check_the_files_to_touch_and_the_causes_of_the_last_build(page, tab):
+    folder = page.folder / "edited"
+    folder.mkdir()
+    statements = "build a.o: cc a.c | <b>.h y.h\nbuild b.o: cc b.c | <b>.h y.h\nbuild app: cc a.o b.o\n"
+    (folder / "build.ninja").write_text(f"rule cc\n  command = touch $out\n{statements}")
+    (folder / "costs.toml").write_text("[costs]\n'a.o' = 400\n'b.o' = 300\napp = 200\n")
+    costs = f"--costs={folder / 'costs.toml'}"
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
+    subprocess.run([*git, "init", "-q"], cwd=folder, check=True)
+    for number, files in enumerate([["a.c", "b.c", "<b>.h", "y.h"], ["b.c"], ["b.c"]]):
+        # File times are coarse, and a log is split into builds by them.
+        time.sleep(1.1)
+        for file in files:
+            (folder / file).write_text(str(number))
+        for command in [[*git, "add", *files], [*git, "commit", "-m", "edit"], ["ninja"]]:
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+    page.open(folder, 1, costs)
+    assert page.rows("touch-costs")[0][1:4] == ["3", "900 ms", "≈ 900 ms"]
+    tab.click_on("#touch-costs summary")
+    assert page.texts("#touch-costs details[open] .path") == ["<b>.h", "y.h"]
+    tab.click_on("#touch-rankings [value=by_changes]")
+    name, *_, commits, in_all = page.rows("touch-costs")[0]
+    assert (name, int(commits) * 500) == ("b.c", page.analysis["touch_costs"]["by_changes"][0]["total_time"]) and in_all.endswith("0 s")
+
+    page.open(folder, 1, costs, "--last")
+    assert page.rows("causes") == [["b.c", "a file changed", "2", "500 ms"]]
+    assert tab.value("byId('touch-card').hidden")
 
 
 def main(binary, word=""):

@@ -4,9 +4,9 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::runs::{self, Run};
-use crate::analyze::{Analysis, KindTotal, MeasuredRun, Profile, Total, folder_of};
+use crate::analyze::{Analysis, KindTotal, MeasuredRun, Profile, Total, TouchCost, folder_of};
 use crate::graph::{Bytes, Graph, JobId, Micros};
-use crate::read::Undeclared;
+use crate::read::{Cause, Undeclared};
 use crate::write::escape::Escaped;
 use crate::write::json::{self, object::object};
 use crate::write::{tool, verdict};
@@ -43,6 +43,10 @@ struct Page<'a> {
     estimated_memory: Vec<usize>,
     critical: Vec<usize>,
     undeclared: Vec<UndeclaredRow<'a>>,
+    causes: Vec<CauseRow<'a>>,
+    /// The files of each row of the summary's two rankings.
+    files_by_time: Vec<Vec<Escaped<'a>>>,
+    files_by_changes: Vec<Vec<Escaped<'a>>>,
 
     // The jobs of the summary's lists, in the same order.
     fix_jobs: Vec<usize>,
@@ -72,6 +76,28 @@ impl<'a> From<&'a Undeclared> for UndeclaredRow<'a> {
         let (file, declaration) = (Escaped(&missing.file), Escaped(&missing.declaration));
         Self { job: missing.job.index(), file, declaration }
     }
+}
+
+#[derive(Serialize)]
+struct CauseRow<'a> {
+    reason: String,
+    files: Vec<Escaped<'a>>,
+    job: Option<usize>,
+}
+
+impl<'a> From<&'a Cause> for CauseRow<'a> {
+    fn from(cause: &'a Cause) -> Self {
+        let job = cause.jobs.first().map(|job| job.index());
+        Self { reason: cause.reason.to_string(), files: escaped(&cause.files), job }
+    }
+}
+
+fn escaped(files: &[String]) -> Vec<Escaped<'_>> {
+    files.iter().map(|file| Escaped(file)).collect()
+}
+
+fn files(rows: &[TouchCost]) -> Vec<Vec<Escaped<'_>>> {
+    rows.iter().map(|row| escaped(&row.files)).collect()
 }
 
 fn indices(nodes: impl Iterator<Item = JobId>) -> Vec<usize> {
@@ -136,7 +162,7 @@ impl<'a> Page<'a> {
 }
 
 pub(super) fn of_analysis<'a>(analysis: &'a Analysis, title: &'a str) -> impl Serialize {
-    let Analysis { graph, kinds, targets, folders, .. } = analysis;
+    let Analysis { graph, kinds, targets, folders, touch_costs, .. } = analysis;
     let links = analysis.dependency_fixes.iter();
     let memory_fixes = analysis.memory.iter().flat_map(|memory| &memory.job_fixes);
     let page = Page {
@@ -151,6 +177,9 @@ pub(super) fn of_analysis<'a>(analysis: &'a Analysis, title: &'a str) -> impl Se
         slacks: column(graph, true, |node| analysis.slack(node)),
         critical: indices(analysis.critical_path.jobs.iter().copied()),
         undeclared: analysis.undeclared.iter().map(UndeclaredRow::from).collect(),
+        causes: analysis.causes.iter().map(CauseRow::from).collect(),
+        files_by_time: touch_costs.iter().flat_map(|costs| files(&costs.by_time)).collect(),
+        files_by_changes: touch_costs.iter().flat_map(|costs| files(&costs.by_changes)).collect(),
         fix_jobs: indices(analysis.job_fixes.iter().map(|fix| fix.job)),
         fix_links: links.map(|fix| [fix.job.index(), fix.dependency.index()]).collect(),
         memory_jobs: indices(memory_fixes.map(|fix| fix.job)),
@@ -179,6 +208,7 @@ pub(super) fn of_profile<'a>(profile: &'a Profile, title: &'a str) -> impl Seria
     let page = Page {
         sentences: verdict::profile::sentences(profile),
         cautions: verdict::profile::cautions(profile),
+        causes: build.causes.iter().map(CauseRow::from).collect(),
         runs: measured_run.iter().map(|run| Run::measured(graph, run)).collect(),
         ..Page::new(
             graph,

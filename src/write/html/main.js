@@ -16,6 +16,7 @@ const known = { plan: hasPlan, "no-plan": !hasPlan, memory: hasMemory, budgets: 
 for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !known[part.dataset.needs];
 showSummary();
 showAdvice();
+showEdits();
 showTotals();
 startSearch();
 // Last, when the page has its full height and so its final width.

@@ -27,6 +27,7 @@ const SCRIPTS: &[&str] = &[
     include_str!("summary.js"),
     include_str!("table.js"),
     include_str!("advice.js"),
+    include_str!("edits.js"),
     include_str!("totals.js"),
     include_str!("curve.js"),
     include_str!("main.js"),

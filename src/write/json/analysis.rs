@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::object::{Lazy, is_false, object};
-use super::{layout, parts};
+use super::{edits, layout, parts};
 use crate::analyze::{
     Analysis, Bottleneck, DependencyFix, JobFix, MeasuredRun, Memory, Saving, StockRun,
 };
@@ -14,6 +14,7 @@ use crate::read::Tool;
 use crate::write::verdict;
 
 /// Writes the analysis as JSON, with times in milliseconds and sizes in bytes.
+/// `docs/analyze-json.md` lists the fields.
 ///
 /// # Errors
 ///
@@ -259,6 +260,9 @@ fn document(analysis: &Analysis, jobs: impl Serialize) -> impl Serialize {
         critical_path: critical_path(analysis),
         job_fixes: job_fixes,
         dependency_fixes: dependency_fixes,
+        selection: edits::selection(analysis.selection),
+        causes: edits::causes(graph, analysis.causes),
+        touch_costs: analysis.touch_costs.as_ref().map(edits::touch_costs),
         undeclared: undeclared(analysis),
         worker_curve: curve,
         enough_workers: analysis.enough_workers,

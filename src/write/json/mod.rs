@@ -1,6 +1,7 @@
 //! Plans, analyses and profiles as JSON.
 
 pub(super) mod analysis;
+mod edits;
 pub(super) mod layout;
 pub(super) mod object;
 pub(super) mod parts;

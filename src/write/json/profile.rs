@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::object::{Lazy, object};
-use super::{layout, parts};
+use super::{edits, layout, parts};
 use crate::analyze::{LargestJobs, MeasuredRun, Profile};
 use crate::read::Tool;
 use crate::write::verdict;
@@ -96,6 +96,9 @@ fn document(profile: &Profile, jobs: impl Serialize) -> impl Serialize {
         critical_path: (),
         job_fixes: none(),
         dependency_fixes: none(),
+        selection: edits::selection(&build.selection),
+        causes: edits::causes(graph, &build.causes),
+        touch_costs: (),
         undeclared: none(),
         worker_curve: none(),
         enough_workers: (),

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::io::{self, Write};
 
+use super::edits::{causes, touch_costs};
 use super::memory::memory;
 use super::screen::{Column, Rank, Row, Screen};
 use super::totals::totals;
@@ -40,7 +41,9 @@ pub fn analysis_text(
     screen.paragraph(0, &verdict::sentences(analysis).join(" "));
     screen.cautions(&verdict::cautions(&analysis.doubts));
     if analysis.plan.makespan() > Micros::ZERO {
-        for section in [orders, memory, late_starts, critical_path, fixes] {
+        orders(&mut screen, analysis);
+        causes(&mut screen, analysis.graph, analysis.causes);
+        for section in [memory, late_starts, critical_path, fixes, touch_costs] {
             section(&mut screen, analysis);
         }
         totals(&mut screen, &analysis.kinds, &analysis.targets, &analysis.folders);

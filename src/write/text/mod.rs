@@ -1,6 +1,7 @@
 //! Reports on one screen.
 
 mod analysis;
+mod edits;
 mod memory;
 mod profile;
 mod screen;

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::io::{self, Write};
 
+use super::edits::causes;
 use super::memory::memory_of_profile;
 use super::screen::{Rank, Row, Screen};
 use super::totals::totals;
@@ -40,12 +41,16 @@ pub fn profile_text(
         timeline(&mut screen, run);
         idle_stretches(&mut screen, profile, run);
     }
+    causes(&mut screen, graph, &profile.build.causes);
     memory_of_profile(&mut screen, profile);
     jobs(&mut screen, profile, "slowest jobs", &SLOWEST_RANKS, &profile.slowest);
     if profile.measured_run.is_some() {
         let mut by_weight = profile.slowest.clone();
         by_weight.sort_by_key(|&job| Reverse(profile.weighted_time(job)));
-        jobs(&mut screen, profile, "most weighted time", &WEIGHTED_RANKS, &by_weight);
+        by_weight.truncate(WEIGHTED_RANKS.len());
+        if !profile.slowest.starts_with(&by_weight) {
+            jobs(&mut screen, profile, "most weighted time", &WEIGHTED_RANKS, &by_weight);
+        }
     }
     totals(&mut screen, &profile.kinds, &profile.targets, &profile.folders);
     screen.gap(0);

@@ -1,5 +1,6 @@
 //! What holds a build back, in words. The text, the JSON and the page all say the same.
 
+pub(super) mod edits;
 pub(super) mod profile;
 
 use super::escape::shorten;
@@ -13,21 +14,25 @@ const LONGEST_NAME: usize = 40;
 
 /// The verdict, then its grounds, what the user can do, and what more hardware would gain.
 pub(super) fn sentences(analysis: &Analysis) -> Vec<String> {
+    let occasion = edits::occasion(analysis.graph, analysis.selection, analysis.causes);
     if analysis.plan.makespan() == Micros::ZERO {
-        return vec!["Nothing holds this build back: it has no work.".to_owned()];
+        let mut sentences = vec!["Nothing holds this build back: it has no work.".to_owned()];
+        sentences.extend(occasion);
+        return sentences;
     }
     let (cause, grounds) = (cause(analysis), grounds(analysis));
+    let subject = edits::subject(analysis.selection);
     let mut sentences = Vec::new();
     if analysis.bottleneck == analysis.plan_bottleneck {
-        sentences.push(format!("This build is {cause}."));
+        sentences.push(format!("{subject} is {cause}."));
         sentences.push(format!("{}.", capitalised(&grounds)));
         sentences.extend(overflow(analysis));
     } else {
         if analysis.bottleneck == Bottleneck::Memory {
-            sentences.push("This build is bound by memory.".to_owned());
+            sentences.push(format!("{subject} is bound by memory."));
             sentences.extend(overflow(analysis));
         } else {
-            sentences.push("This build is bound by its order.".to_owned());
+            sentences.push(format!("{subject} is bound by its order."));
             sentences.extend([gain_by_order(analysis), order_advice(analysis)]);
         }
         sentences.push(format!("The plan itself is {cause}: {grounds}."));
@@ -36,6 +41,7 @@ pub(super) fn sentences(analysis: &Analysis) -> Vec<String> {
         Bottleneck::Memory => sentences.extend(more_memory(analysis)),
         _ => sentences.push(more_workers(analysis)),
     }
+    sentences.extend(occasion);
     sentences
 }
 

@@ -1,19 +1,20 @@
 //! What a run without dependencies shows, and what it cannot.
 
-use super::{caution, quoted, too_large};
+use super::{caution, edits, quoted, too_large};
 use crate::analyze::{LargestJobs, MeasuredRun, Profile};
 use crate::graph::Graph;
-use crate::read::{Doubt, Format};
+use crate::read::{Build, Doubt, Format};
 use crate::write::words::{count, grouped, percent, time};
 
 /// How long the run took, how its memory limits it, and where it left workers idle.
 pub(in crate::write) fn sentences(profile: &Profile) -> Vec<String> {
-    let graph = &profile.build.graph;
+    let Build { graph, selection, causes, .. } = profile.build;
+    let subject = edits::subject(selection);
     let mut sentences = match &profile.measured_run {
-        Some(run) => length(graph, run),
+        Some(run) => length(graph, subject, run),
         None => {
             let (jobs, work) = (count(graph.job_count(), "job"), time(graph.total_work()));
-            vec![format!("This build has {jobs} and {work} of work.")]
+            vec![format!("{subject} has {jobs} and {work} of work.")]
         }
     };
     if let Some(largest) = &profile.largest {
@@ -22,11 +23,12 @@ pub(in crate::write) fn sentences(profile: &Profile) -> Vec<String> {
     if let Some(run) = &profile.measured_run {
         sentences.extend(idleness(graph, run));
     }
+    sentences.extend(edits::occasion(graph, selection, causes));
     sentences
 }
 
-fn length(graph: &Graph, run: &MeasuredRun) -> Vec<String> {
-    let mut took = format!("This build took {}", time(run.makespan));
+fn length(graph: &Graph, subject: &str, run: &MeasuredRun) -> Vec<String> {
+    let mut took = format!("{subject} took {}", time(run.makespan));
     if run.job_count < graph.job_count() {
         let (ran, all) = (grouped(run.job_count), count(graph.job_count(), "job"));
         took += &format!(", for {ran} of the log's {all}");

@@ -3,6 +3,7 @@
 use std::fs;
 use std::num::NonZeroUsize;
 use std::process::Command;
+use std::time::Duration;
 
 use buildspan::analyze::Analyzer;
 use buildspan::read::Reader;
@@ -11,7 +12,7 @@ use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use super::{CAPNPROTO, MEMORY, NAMES, SMALL, command, json, stdout, succeed, text};
-use crate::common::{buildspan, fixture};
+use crate::common::{buildspan, fixture, ninja};
 
 #[test]
 fn json_holds_figures_worked_out_from_the_manifest() {
@@ -122,7 +123,7 @@ fn without_a_count_the_workers_are_those_that_the_run_showed() {
 #[test]
 fn a_dependency_is_listed_only_if_its_removal_saves_time_on_the_workers() {
     assert_eq!(json("analyze -j 1", SMALL)["dependency_fixes"], json!([]));
-    let shown = stdout("analyze", SMALL).split_whitespace().collect::<Vec<_>>().join(" ");
+    let shown = squeezed(&stdout("analyze", SMALL));
     for part in [
         "takes saved if halved saved if instant job 1.20 s ~200 ms 501 ms parser.o",
         "saved if removed dependency -> job that waits for it",
@@ -147,6 +148,44 @@ fn no_advice_or_folder_is_made_of_the_names_that_model_a_recursive_make() {
     let analysis = json("analyze -j 2", &file);
     assert_eq!(column(&analysis["dependency_fixes"], "job"), ["lib/liba.a"]);
     assert_eq!(column(&analysis["folders"], "name"), ["lib", ""]);
+}
+
+#[test]
+fn text_and_json_rank_the_files_to_touch_and_give_the_causes_of_the_last_build() {
+    let folder = tempfile::tempdir().unwrap();
+    let manifest = "rule cc\n  command = touch $out\n\
+        build a.o: cc a.c | x.h y.h\nbuild b.o: cc b.c | x.h y.h\nbuild app: cc a.o b.o\n";
+    fs::write(folder.path().join("build.ninja"), manifest).unwrap();
+    let costs = folder.path().join("costs.toml");
+    fs::write(&costs, "[costs]\n'a.o' = 400\n'b.o' = 300\napp = 100\n").unwrap();
+    let edit_and_build = |files: &[&str]| {
+        // File times are coarse, and a log is split into builds by them.
+        std::thread::sleep(Duration::from_millis(1_100));
+        files.iter().for_each(|file| fs::write(folder.path().join(file), "").unwrap());
+        succeed(Command::new(ninja("1.13")).current_dir(&folder));
+    };
+    let analyze = format!("analyze -j 2 --costs {}", costs.display());
+
+    edit_and_build(&["a.c", "b.c", "x.h", "y.h"]);
+    let ranked = &json(&analyze, &folder)["touch_costs"]["by_time"];
+    assert_eq!(column(ranked, "time"), [500, 500, 400]);
+    let text = squeezed(&stdout(&analyze, &folder));
+    assert!(text.contains("~500 ms 800 ms 3 x.h and 1 more"), "{text}");
+    let text = squeezed(&stdout(&format!("{analyze} --touch b.c"), &folder));
+    assert!(text.starts_with("This rebuild is") && text.contains("\"b.c\" runs 2 jobs."), "{text}");
+
+    edit_and_build(&["b.c"]);
+    let last = json(&format!("{analyze} --last"), &folder);
+    let cause = json!({"reason": "changed_file", "files": ["b.c"], "first_job": "b.o",
+        "job_count": 2, "work": 400, "text": "b.c changed"});
+    assert_eq!(json!([last["selection"]["kind"], last["causes"]]), json!(["last", [cause]]));
+    let text = squeezed(&stdout(&format!("{analyze} --last"), &folder));
+    assert!(text.starts_with("The last build") && text.contains("400 ms 2 b.c changed"), "{text}");
+}
+
+/// The text with one space for each run of white space.
+pub(super) fn squeezed(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// One field of each row of a list.

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use super::analyze::column;
+use super::analyze::{column, squeezed};
 use super::{MEMORY, json, stdout};
 
 const GIB: u64 = 1 << 30;
@@ -40,7 +40,7 @@ fn json_holds_the_memory_figures_worked_out_from_the_manifest() {
 
 #[test]
 fn the_text_gives_the_peaks_the_safe_count_and_what_more_memory_would_save() {
-    let text = stdout("analyze", MEMORY).split_whitespace().collect::<Vec<_>>().join(" ");
+    let text = squeezed(&stdout("analyze", MEMORY));
     for part in [
         "This build is bound by memory. Within 4 GiB the plan takes 26.00 s on 4 workers",
         "needs 9.5 GiB with 4 workers; it fits with 1 worker, and then takes 31.00 s",
@@ -78,6 +78,31 @@ fn the_largest_jobs_are_named_without_a_budget() {
     let text = stdout(words, input);
     let row = text.lines().skip_while(|line| !line.ends_with("largest jobs")).nth(1).unwrap();
     assert!(row.contains("600 MiB") && row.ends_with(largest), "{text}");
+}
+
+#[test]
+fn a_measured_run_without_dependencies_tells_the_largest_jobs_and_the_safe_count() {
+    const RUN: &str = "report/run.jsonl";
+    let memory = &json("analyze", RUN)["memory"];
+    let names = column(&memory["largest_jobs"], "name");
+    assert_eq!(names[..3], ["kernels/attention.o", "src/parser.o", "src/main.o"]);
+    assert_eq!(memory["measured_peak"], 5 * GIB);
+    assert_eq!(memory["worst_cases"][1], json!({"workers": 2, "memory": 5 * GIB}));
+    assert_eq!(memory["guaranteed_workers"], Value::Null);
+
+    for (budget, safe, sentence) in [
+        ("6GiB", 3, "safe to run 3 jobs at once in any order; the 4 largest need 6.75 GiB."),
+        ("4GiB", 1, "safe to run 1 job at once"),
+        ("2GiB", 0, "\"kernels/attention.o\" alone needs 3 GiB"),
+        ("8GiB", 5, "any number of jobs is safe"),
+    ] {
+        let words = format!("analyze --memory {budget}");
+        assert_eq!(json(&words, RUN)["memory"]["guaranteed_workers"], safe);
+        let text = squeezed(&stdout(&words, RUN));
+        assert!(text.contains(sentence), "{text}");
+        assert!(text.contains("largest jobs 3 GiB 9.00 s kernels/attention.o"), "{text}");
+        assert!(!text.contains("ninja"), "{text}");
+    }
 }
 
 #[test]
