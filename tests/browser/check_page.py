@@ -335,8 +335,7 @@ def check_the_files_to_touch_and_the_causes_of_the_last_build(page, tab):
     tab.click_on("#touch-costs summary")
     assert page.texts("#touch-costs details[open] .path") == ["<b>.h", "y.h"]
     tab.click_on("#touch-rankings [value=by_changes]")
-    name, *_, commits, in_all = page.rows("touch-costs")[0]
-    assert (name, int(commits) * 500) == ("b.c", page.analysis["touch_costs"]["by_changes"][0]["total_time"]) and in_all.endswith("0 s")
+    assert page.rows("touch-costs")[0] == ["b.c", "2", "500 ms", "≈ 500 ms", "3", "≈ 1.50 s"]
 
     page.open(folder, 1, costs, "--last")
     assert page.rows("causes") == [["b.c", "a file changed", "2", "500 ms"]]

@@ -60,7 +60,7 @@ function planFacts() {
 
 function measuredMemoryFacts() {
   const { measured_peak: peak, largest_job: largest, guaranteed_workers: safe } = summary.memory;
-  const facts = [["Largest job", formatSize(largest.memory), peak === null ? "" : `${markedPeak(peak)} at most for all jobs`]];
+  const facts = [["Largest job", formatSize(largest.memory), peak === null ? "" : `the run held up to ${markedPeak(peak)}`]];
   if (safe !== null) facts.push(["Safe job count", safe < summary.job_count ? formatNumber(safe) : "any", `within ${formatSize(budget)}`]);
   return facts;
 }

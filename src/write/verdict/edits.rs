@@ -16,16 +16,11 @@ pub(super) fn subject(selection: &Selection) -> &'static str {
 
 /// Such as `a.h and 2 more changed`. Its names are neither escaped nor cut.
 pub(in crate::write) fn cause(graph: &Graph, cause: &Cause) -> String {
-    worded(graph, cause, str::to_owned)
-}
-
-fn worded(graph: &Graph, cause: &Cause, show: fn(&str) -> String) -> String {
     match (cause.files.first(), cause.jobs.first()) {
-        (Some(file), _) => format!("{} changed", and_more(&show(file), cause.files.len())),
-        (None, Some(&job)) if cause.reason == Reason::Unknown => {
-            format!("{} ran for an unknown reason", show(graph.name(job)))
+        (Some(file), _) => format!("{} changed", and_more(file, cause.files.len())),
+        (None, Some(&job)) => {
+            format!("{}: {}", and_more(graph.name(job), cause.jobs.len()), cause.reason)
         }
-        (None, Some(&job)) => format!("{} ran because {}", show(graph.name(job)), cause.reason),
         (None, None) => cause.reason.to_string(),
     }
 }
@@ -37,10 +32,19 @@ pub(super) fn occasion(graph: &Graph, selection: &Selection, causes: &[Cause]) -
         let files = and_more(&quoted(files.first()?), files.len());
         return Some(format!("An edit of {files} runs {all}."));
     }
-    let main = causes.first().filter(|main| main.reason != Reason::Unknown)?;
-    let share = match main.jobs.len() {
-        jobs if jobs == graph.job_count() => "all of it".to_owned(),
-        jobs => format!("{} of its {all}", grouped(jobs)),
+    let main = causes.first()?;
+    let because = match main.reason {
+        Reason::Unknown => return None,
+        Reason::ChangedFile => {
+            format!("{} changed", and_more(&quoted(main.files.first()?), main.files.len()))
+        }
+        Reason::AlwaysRuns => {
+            format!("{} runs in every build", quoted(graph.name(*main.jobs.first()?)))
+        }
+        reason => reason.to_string(),
     };
-    Some(format!("Behind {share} is one cause: {}.", worded(graph, main, quoted)))
+    if main.jobs.len() == graph.job_count() {
+        return Some(format!("Its {all} ran because {because}."));
+    }
+    Some(format!("Of its {all}, {} ran because {because}.", grouped(main.jobs.len())))
 }

@@ -181,6 +181,7 @@ fn text_and_json_rank_the_files_to_touch_and_give_the_causes_of_the_last_build()
     assert_eq!(json!([last["selection"]["kind"], last["causes"]]), json!(["last", [cause]]));
     let text = squeezed(&stdout(&format!("{analyze} --last"), &folder));
     assert!(text.starts_with("The last build") && text.contains("400 ms 2 b.c changed"), "{text}");
+    assert!(text.contains("Its 2 jobs ran because \"b.c\" changed."), "{text}");
 }
 
 /// The text with one space for each run of white space.
