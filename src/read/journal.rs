@@ -26,10 +26,6 @@ pub(super) fn of_folder(folder: &Path, warnings: &mut Vec<String>) -> Journal {
 pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = jobs_of(source)?;
     draft.doubts.push(Doubt::NoEdges);
-    draft.warnings.push(format!(
-        "{}: a journal holds no dependencies, so every job is taken to be independent",
-        source.path.display()
-    ));
     Ok(draft)
 }
 

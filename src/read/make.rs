@@ -51,6 +51,13 @@ pub(super) fn read(input: &Path, options: &Reader) -> Result<Draft, Error> {
     if options.needs_reads() {
         draft.reads = touch::make::reads(folder, &builds, &draft);
     }
+    if options.sources && draft.reads.is_none() && !options.last {
+        draft.notes.push(
+            "the prerequisites of this make's jobs are not known, and so neither is what an edit \
+             costs; a clean build with `buildspan make` records them"
+                .to_owned(),
+        );
+    }
     Ok(draft)
 }
 

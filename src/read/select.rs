@@ -28,7 +28,7 @@ pub(super) fn select(
         draft.warnings.extend(reads.about_unreported(&wanted, draft));
     }
     let selected = match (&options.touched[..], options.last) {
-        ([], false) => return Ok(whole(draft, reads, wanted, options)),
+        ([], false) => return Ok(whole(draft, wanted, options)),
         ([], true) => last(draft, reads, &wanted),
         (_, false) => touched(draft, reads, &wanted, options),
         (_, true) => Err(Error::new("--touch and --last cannot be used together")),
@@ -42,15 +42,7 @@ pub(super) fn select(
     Ok(selected)
 }
 
-fn whole(
-    draft: &mut Draft,
-    reads: Option<&Reads>,
-    wanted: Vec<bool>,
-    options: &Reader,
-) -> Selected {
-    if options.sources && reads.is_none() && draft.tool == Some(Tool::Make) {
-        draft.notes.push(format!("no costs of edits are given, since {}", why_no_reads(draft)));
-    }
+fn whole(draft: &mut Draft, wanted: Vec<bool>, options: &Reader) -> Selected {
     // A file of costs may have brought a run of its own.
     if draft.measured.is_empty() {
         draft.show_main_run(&wanted);

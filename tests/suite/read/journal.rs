@@ -178,7 +178,7 @@ fn an_edit_under_make_follows_prerequisites_and_depfiles() {
     assert_refused(Reader::new().touch("b.c").read(&folder), "prerequisites of this make's jobs");
     assert_refused(Reader::new().last(true).read(&folder), "no build is on record");
     let notes = Reader::new().sources(true).read(&folder).unwrap().notes;
-    assert!(notes[0].ends_with("are not known"), "{notes:?}");
+    assert!(notes[0].contains("are not known"), "{notes:?}");
 }
 
 #[test]
