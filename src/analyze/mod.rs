@@ -148,7 +148,8 @@ pub struct Analysis<'a> {
     pub targets: Vec<Total>,
     /// Totals by folder, the most work first. Empty if no job has one.
     pub folders: Vec<Total>,
-    /// The leading jobs, the greatest saving on the plan's workers first.
+    /// The leading jobs, the greatest saving on the plan's workers first. Those tried have the most
+    /// weighted time, or the greatest saving on unlimited workers.
     pub job_fixes: Vec<JobFix>,
     /// The dependencies whose removal saves time on the plan's workers, the greatest saving first.
     /// A saving that is not exact must be over 1% of the plan.
@@ -157,7 +158,8 @@ pub struct Analysis<'a> {
     pub worker_curve: Vec<CurvePoint>,
     /// The fewest workers that come within 1% of what any number can do; simulated.
     pub enough_workers: usize,
-    /// How the plan's order does when costs vary.
+    /// How the plan's order does when costs vary, for a tool that follows it as it stands. The
+    /// wrappers and the dispatcher choose their order by such trials, and so lose less.
     pub noise: Noise,
     build: Option<&'a Build>,
     paths: Paths,

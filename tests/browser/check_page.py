@@ -335,7 +335,7 @@ def check_the_files_to_touch_and_the_causes_of_the_last_build(page, tab):
     tab.click_on("#touch-costs summary")
     assert page.texts("#touch-costs details[open] .path") == ["<b>.h", "y.h"]
     tab.click_on("#touch-rankings [value=by_changes]")
-    assert page.rows("touch-costs")[0] == ["b.c", "2", "500 ms", "≈ 500 ms", "3", "≈ 1.50 s"]
+    assert page.rows("touch-costs")[0] == ["b.c", "2", "500 ms", "≈ 500 ms", "2", "≈ 1.00 s"], "the first commit is no edit"
 
     page.open(folder, 1, costs, "--last")
     assert page.rows("causes") == [["b.c", "a file changed", "2", "500 ms"]]

@@ -260,9 +260,6 @@ fn document(analysis: &Analysis, jobs: impl Serialize) -> impl Serialize {
         critical_path: critical_path(analysis),
         job_fixes: job_fixes,
         dependency_fixes: dependency_fixes,
-        selection: edits::selection(analysis.selection),
-        causes: edits::causes(graph, analysis.causes),
-        touch_costs: analysis.touch_costs.as_ref().map(edits::touch_costs),
         undeclared: undeclared(analysis),
         worker_curve: curve,
         enough_workers: analysis.enough_workers,
@@ -270,6 +267,9 @@ fn document(analysis: &Analysis, jobs: impl Serialize) -> impl Serialize {
         kinds: parts::kinds(&analysis.kinds),
         targets: parts::totals(&analysis.targets),
         folders: parts::totals(&analysis.folders),
+        selection: edits::selection(analysis.selection),
+        causes: edits::causes(graph, analysis.causes),
+        touch_costs: analysis.touch_costs.as_ref().map(edits::touch_costs),
         jobs: jobs,
     }
 }

@@ -96,9 +96,6 @@ fn document(profile: &Profile, jobs: impl Serialize) -> impl Serialize {
         critical_path: (),
         job_fixes: none(),
         dependency_fixes: none(),
-        selection: edits::selection(&build.selection),
-        causes: edits::causes(graph, &build.causes),
-        touch_costs: (),
         undeclared: none(),
         worker_curve: none(),
         enough_workers: (),
@@ -106,6 +103,9 @@ fn document(profile: &Profile, jobs: impl Serialize) -> impl Serialize {
         kinds: parts::kinds(&profile.kinds),
         targets: parts::totals(&profile.targets),
         folders: parts::totals(&profile.folders),
+        selection: edits::selection(&build.selection),
+        causes: edits::causes(graph, &build.causes),
+        touch_costs: (),
         jobs: jobs,
     }
 }
