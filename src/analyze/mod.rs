@@ -237,12 +237,15 @@ impl Analyzer {
         let mut stock_runs = StockRuns::new(order);
         let mut baseline = Micros::ZERO;
         let mut without_pools = None;
+        let mut touch_costs = None;
         let mut fixes = Fixes::choose(graph, tool, plan, &paths, &energies, &weighted, &sizes);
         let mut noisy = vec![Micros::ZERO; sizes.noisy_runs];
 
-        let mut tasks: Vec<Task> = vec![Box::new(|runner| {
-            curve = curve::trace(runner, plan, &limits, &longest_path, &sizes);
-        })];
+        // The two longest tasks start first.
+        let mut tasks: Vec<Task> = vec![
+            Box::new(|_| touch_costs = build.and_then(|build| TouchCosts::new(build, workers))),
+            Box::new(|runner| curve = curve::trace(runner, plan, &limits, &longest_path, &sizes)),
+        ];
         tasks.extend(memory.iter_mut().flat_map(|study| study.tasks(order, &sizes)));
         tasks.extend(stock_runs.tasks(workers));
         tasks.push(Box::new(|runner| baseline = runner.run(workers, &longest_path)));
@@ -268,7 +271,7 @@ impl Analyzer {
             undeclared: build.map_or(&[], |build| &build.undeclared),
             selection: build.map_or(&Selection::Whole, |build| &build.selection),
             causes: build.map_or(&[], |build| &build.causes),
-            touch_costs: build.and_then(|build| TouchCosts::new(build, workers)),
+            touch_costs,
             bottleneck: plan_bottleneck,
             plan_bottleneck,
             limits,
