@@ -17,6 +17,10 @@ const ROWS: usize = 50;
 /// How many nodes and dependencies the simulations for one ranking may visit, which takes about a
 /// second. It ends the search where thousands of headers cost nearly the same.
 const STEPS: usize = 20_000_000;
+/// The same for the passes that add up each file's jobs, whose steps are cheaper.
+const SUMMING_STEPS: usize = 200_000_000;
+/// One pass serves as many files as a word has bits.
+const BATCH: usize = u64::BITS as usize;
 
 /// What an edit of each of the project's sources and headers costs.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -112,24 +116,28 @@ impl Sums {
 /// The estimate is Graham's bound: at any moment of a greedy schedule, either a job of one chain
 /// runs or a resource is full. It overlooks only the waits for order-only inputs.
 fn groups(graph: &Graph, sources: &Sources, workers: NonZeroUsize) -> Vec<Group> {
-    let mut chains = graph.costs().to_vec();
-    for node in graph.topological_order().iter().rev().map(|node| node.index()) {
-        let after = sources.followers.row(node).iter().map(|&later| chains[later as usize]).max();
-        chains[node] += after.unwrap_or_default();
+    let mut rng = fastrand::Rng::with_seed(0);
+    let mut own = vec![Sums::default(); graph.node_count()];
+    for job in graph.jobs() {
+        own[job.index()] = Sums { fingerprint: rng.u64(1..), load: load(graph, job, workers) };
     }
+    let candidates = candidates(graph, sources, &own);
     let mut groups: Vec<Group> = Vec::new();
     let mut by_jobs = FxHashMap::default();
-    for (file, sums) in sums_by_file(graph, sources, workers).into_iter().enumerate() {
-        if sums.fingerprint == 0 {
-            continue;
+    for batch in candidates.chunks(BATCH) {
+        for (&Candidate { file, chain }, sums) in
+            batch.iter().zip(sums(graph, sources, &own, batch))
+        {
+            if sums.fingerprint == 0 {
+                continue;
+            }
+            let place = *by_jobs.entry(sums.fingerprint).or_insert(groups.len());
+            if place == groups.len() {
+                let estimate = sums.load.saturating_add(chain);
+                groups.push(Group { files: Vec::new(), estimate, changes: 0 });
+            }
+            groups[place].files.push(file);
         }
-        let place = *by_jobs.entry(sums.fingerprint).or_insert(groups.len());
-        if place == groups.len() {
-            let chain = sources.readers.row(file).iter().map(|&node| chains[node as usize]).max();
-            let estimate = sums.load.saturating_add(chain.unwrap_or_default().0);
-            groups.push(Group { files: Vec::new(), estimate, changes: 0 });
-        }
-        groups[place].files.push(file);
     }
     for group in &mut groups {
         let commits = group.files.iter().flat_map(|&file| sources.commits.row(file));
@@ -141,31 +149,62 @@ fn groups(graph: &Graph, sources: &Sources, workers: NonZeroUsize) -> Vec<Group>
     groups
 }
 
-/// Each pass over the graph gives 64 files a bit each, and hands the bits on to all that follows.
-fn sums_by_file(graph: &Graph, sources: &Sources, workers: NonZeroUsize) -> Vec<Sums> {
-    let mut rng = fastrand::Rng::with_seed(0);
-    let mut own = vec![Sums::default(); graph.node_count()];
-    for job in graph.jobs() {
-        own[job.index()] = Sums { fingerprint: rng.u64(1..), load: load(graph, job, workers) };
+/// A file, and the longest chain of jobs that its edit sets off.
+struct Candidate {
+    file: usize,
+    chain: u64,
+}
+
+/// All files, unless the graph is too large for that. Then those that have changed come first, and
+/// after them those with the most load, where a job counts once for each way that leads to it.
+fn candidates(graph: &Graph, sources: &Sources, own: &[Sums]) -> Vec<Candidate> {
+    let all = own.iter().fold(0, |all: u64, job| all.saturating_add(job.load));
+    // For each node, the longest chain and the load from it on.
+    let mut onward = vec![(0, 0); own.len()];
+    let after = |nodes: &[u32], onward: &[(u64, u64)]| {
+        let figures = nodes.iter().map(|&node| onward[node as usize]);
+        figures.fold((0, 0), |(chain, load): (u64, u64), next| {
+            (chain.max(next.0), load.saturating_add(next.1).min(all))
+        })
+    };
+    for &node in graph.topological_order().iter().rev() {
+        let (chain, load) = after(sources.followers.row(node.index()), &onward);
+        onward[node.index()] =
+            (chain + graph.cost(node).0, load.saturating_add(own[node.index()].load));
     }
-    let mut sums = vec![Sums::default(); sources.names.len()];
-    let mut bits = vec![0u64; graph.node_count()];
-    for (pass, batch) in sums.chunks_mut(u64::BITS as usize).enumerate() {
-        bits.fill(0);
-        for bit in 0..batch.len() {
-            for &node in sources.readers.row(pass * u64::BITS as usize + bit) {
-                bits[node as usize] |= 1 << bit;
-            }
+    let mut ranked = Vec::new();
+    for file in 0..sources.names.len() {
+        let (chain, load) = after(sources.readers.row(file), &onward);
+        let has_changed = !sources.commits.row(file).is_empty();
+        ranked
+            .push((Reverse((has_changed, load.saturating_add(chain))), Candidate { file, chain }));
+    }
+    let passes = SUMMING_STEPS / (own.len() + sources.followers.item_count()).max(1);
+    let changed = ranked.iter().filter(|(Reverse((has_changed, _)), _)| *has_changed).count();
+    ranked.sort_by_key(|(rank, _)| *rank);
+    let affordable = changed + passes.max(ROWS) * BATCH;
+    ranked.into_iter().take(affordable).map(|(_, candidate)| candidate).collect()
+}
+
+/// One pass over the graph gives each file a bit, and hands the bits on to all that follows.
+fn sums(graph: &Graph, sources: &Sources, own: &[Sums], batch: &[Candidate]) -> [Sums; BATCH] {
+    let mut bits = vec![0u64; own.len()];
+    for (bit, candidate) in batch.iter().enumerate() {
+        sources
+            .readers
+            .row(candidate.file)
+            .iter()
+            .for_each(|&node| bits[node as usize] |= 1 << bit);
+    }
+    let mut sums = [Sums::default(); BATCH];
+    for node in graph.topological_order().iter().map(|node| node.index()) {
+        let mut files = bits[node];
+        if files != 0 {
+            sources.followers.row(node).iter().for_each(|&later| bits[later as usize] |= files);
         }
-        for node in graph.topological_order().iter().map(|node| node.index()) {
-            let mut files = bits[node];
-            if files != 0 {
-                sources.followers.row(node).iter().for_each(|&later| bits[later as usize] |= files);
-            }
-            while files != 0 {
-                batch[files.trailing_zeros() as usize].add(own[node]);
-                files &= files - 1;
-            }
+        while files != 0 {
+            sums[files.trailing_zeros() as usize].add(own[node]);
+            files &= files - 1;
         }
     }
     sums

@@ -62,6 +62,8 @@ impl Entry {
 pub(super) struct Line {
     pub(super) output: u32,
     pub(super) entry: Entry,
+    /// Whether its file time is no newer than in the output's line before, and so not of this run.
+    pub(super) has_old_time: bool,
 }
 
 /// The lines of a log, and which is the latest for each output.
@@ -123,20 +125,22 @@ impl Log {
 
     fn add(&mut self, output: &str, mut entry: Entry) {
         let (index, is_new) = self.outputs.intern(&canonical(output));
+        let mut has_old_time = false;
         if is_new {
             self.latest.push(self.lines.len());
         } else {
             let earlier = std::mem::replace(&mut self.latest[index as usize], self.lines.len());
             entry.follow(&self.lines[earlier].entry);
+            has_old_time = entry.mtime <= self.lines[earlier].entry.mtime;
         }
-        self.lines.push(Line { output: index, entry });
+        self.lines.push(Line { output: index, entry, has_old_time });
     }
 
     /// Replaces the time of each line for which `true_cost` knows better.
     pub(super) fn correct(&mut self, true_cost: impl Fn(&Entry) -> Option<Micros>) {
         // For each output, its line before this one, and whether that was corrected.
         let mut earlier: FxHashMap<u32, (Entry, bool)> = FxHashMap::default();
-        for Line { output, entry } in &mut self.lines {
+        for Line { output, entry, .. } in &mut self.lines {
             let cost = true_cost(entry);
             entry.ran = cost.unwrap_or(entry.ran);
             entry.longest = entry.ran;

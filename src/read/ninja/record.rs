@@ -90,7 +90,7 @@ impl<'j> Record<'j> {
         if let Some(build) = self.journal.builds.last() {
             let is_logged =
                 logged.last().is_some_and(|it| it.0 == Some(self.journal.builds.len() - 1));
-            let began = logged.last().and_then(|(_, run)| run.began);
+            let began = logged.iter().rev().find_map(|(_, run)| run.began);
             let is_later = began.is_none_or(|began| began.latest < build.began as i64);
             // The log has no line for a job that failed.
             if !is_logged && is_later && !build.succeeded && build.jobs.iter().all(|run| run.failed)

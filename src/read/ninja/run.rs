@@ -39,12 +39,13 @@ pub(super) struct Window {
 }
 
 impl Window {
-    fn of(entry: &Entry) -> Option<Self> {
+    fn of(Line { entry, has_old_time, .. }: &Line) -> Option<Self> {
         /// From 2001 on, as the whole seconds of ninja before 1.9.
         const SECONDS_FROM: i64 = 1_000_000_000;
         /// Windows counts in ticks of 100 ns.
         const TICKS_FROM: i64 = 1 << 40;
         let (written, precision) = match entry.mtime {
+            _ if *has_old_time => return None,
             Entry::NANOSECONDS_FROM.. => (entry.mtime / 1_000_000, 0),
             TICKS_FROM.. => (entry.mtime / 10_000, 0),
             SECONDS_FROM.. => (entry.mtime * 1000, 1000),
@@ -86,11 +87,11 @@ pub(super) fn split(log: &Log) -> Vec<Run<'_>> {
 /// The lines before the last build, those of it, and when it began.
 fn split_off_last(lines: &[Line], version: u32) -> (&[Line], &[Line], Option<Window>) {
     let mut first = lines.len() - 1;
-    let mut began = Window::of(&lines[first].entry);
+    let mut began = Window::of(&lines[first]);
     let mut starts = BTreeSet::from([millis(&lines[first].entry).0]);
     let mut outputs = FxHashSet::from_iter([lines[first].output]);
     for at in (0..first).rev() {
-        let Line { output, entry } = &lines[at];
+        let Line { output, entry, .. } = &lines[at];
         if entry.end > lines[at + 1].entry.end
             || !outputs.insert(*output)
             || first - at > MOST_STALE
@@ -98,7 +99,7 @@ fn split_off_last(lines: &[Line], version: u32) -> (&[Line], &[Line], Option<Win
             break;
         }
         let end = millis(entry).1;
-        match (Window::of(entry), began) {
+        match (Window::of(&lines[at]), began) {
             (None, _) => {}
             // The lines after it have stale file times.
             (Some(own), Some(later)) if own.earliest > later.latest => began = Some(own),
@@ -159,7 +160,7 @@ fn count_recompacted(runs: &[Run<'_>]) -> usize {
             }
             // Right after a scrap, the newest build may be one too.
             Some(_) => {
-                let is_dated = run.lines.iter().all(|line| Window::of(&line.entry).is_some());
+                let is_dated = run.lines.iter().all(|line| Window::of(line).is_some());
                 count > 0 && count == at && is_short && is_dated
             }
         };
@@ -175,7 +176,7 @@ fn count_recompacted(runs: &[Run<'_>]) -> usize {
 fn group_by_clock<'a>(lines: impl Iterator<Item = &'a Line>) -> Vec<Run<'a>> {
     let (mut dated, mut undated) = (Vec::new(), Vec::new());
     for line in lines {
-        match Window::of(&line.entry) {
+        match Window::of(line) {
             Some(window) => dated.push((window, line)),
             None => undated.push(line),
         }
@@ -259,6 +260,18 @@ mod tests {
             (0..40).map(|job| (job as usize, job * 100, job * 100 + 100, job * 100)).collect();
         lines[..8].reverse();
         assert_eq!(builds(6, &lines), [Vec::from_iter(0..40)]);
+    }
+
+    #[test]
+    fn a_job_that_runs_every_time_and_changes_nothing_is_in_each_build() {
+        let lines = [
+            (0, 1, 50, 45),
+            (1, 2, 900, 890),
+            (0, 1, 55, -5000),
+            (0, 1, 54, -5000),
+            (1, 2, 800, 9790),
+        ];
+        assert_eq!(builds(5, &lines), [vec![0, 1], vec![0], vec![0, 1]]);
     }
 
     /// Builds of random jobs on three workers, as ninja logs them.
