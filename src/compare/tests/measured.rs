@@ -343,3 +343,45 @@ fn a_unit_of_cargo_is_the_same_job_however_it_was_split_and_in_its_next_version(
         assert_eq!((found.real_change, found.changes), (Shift(0), vec![]), "{version}");
     }
 }
+
+/// Jobs with figures of any size, each of which may be missing.
+fn arbitrary(rng: &mut Rng) -> Build {
+    let doubt = rng.choice(["", "", "'no_edges'", "'partial_edges'"]).unwrap();
+    let tool = rng.choice(["ninja", "cargo"]).unwrap();
+    let mut text = format!("tool = '{tool}'\ndoubts = [{doubt}]\n");
+    let mut last = None;
+    for index in 0..rng.usize(..12) {
+        let name = format!(
+            "p-1.{}.0/{index}{}",
+            rng.u8(..2),
+            rng.choice(["", ":frontend", ".o"]).unwrap()
+        );
+        let name = if rng.u8(..4) == 0 { name } else { format!("{index}.o") };
+        writeln!(text, "[[job]]\nname = '{name}'\ncached = {}", rng.u8(..8) == 0).unwrap();
+        let [cost, cpu, start] = [(); 3].map(|()| rng.u64(..10) * 10u64.pow(rng.u32(..7)));
+        let fields = [
+            format!("cost = {cost}\nstart = {start}\nend = {}", start + cost),
+            format!("cpu = {cpu}"),
+            format!("memory = '{}MiB'", rng.u64(..900)),
+            last.replace(name).map_or(String::new(), |last| format!("deps = ['{last}']")),
+        ];
+        for field in fields {
+            if rng.u8(..8) > 0 {
+                writeln!(text, "{field}").unwrap();
+            }
+        }
+    }
+    read("in.toml", &text)
+}
+
+#[test]
+fn any_two_builds_give_parts_that_add_up_and_a_build_equals_itself() {
+    let mut rng = Rng::with_seed(0);
+    for _ in 0..400 {
+        let (old, new) = (arbitrary(&mut rng), arbitrary(&mut rng));
+        let found = gate(&old, &new);
+        assert!([found.noise, found.machine_factor].iter().all(|it| it.is_finite()), "{found:?}");
+        let same = gate(&old, &old);
+        assert_eq!((same.real_change, same.changes), (Shift(0), vec![]));
+    }
+}
