@@ -140,7 +140,7 @@ impl Judge {
             Noise::NONE
         };
 
-        let is_exact = noise.deviation == 0.0 && noise.machine() == 0.0;
+        let is_exact = !is_recorded && noise.deviation == 0.0 && noise.machine() == 0.0;
         let jitter = if is_exact { 0.0 } else { (JITTER.0 as f64).min(JITTER_SHARE * typical) };
         let mut costs: Vec<Micros> = pairs.iter().map(|(old, _)| old.cost).collect();
         costs.sort_unstable_by(|a, b| b.cmp(a));

@@ -35,7 +35,7 @@ pub(super) fn headline(found: &Comparison) -> String {
 
 /// Each part of the measured change with its cause. Empty if there is nothing to tell apart.
 pub(super) fn parts(found: &Comparison) -> Vec<(String, &'static str)> {
-    let real = match found.machine_factor == 1.0 {
+    let real = match found.machine_factor == 1.0 || found.real_change == Shift(0) {
         true => "is real",
         false => "is real, at the speed of the old machine",
     };
