@@ -52,11 +52,8 @@ fn hits(side: &Side, other: &Side, common: &[(JobId, JobId)], takes_lone_hits: b
             false
         } else if is_crowd {
             // A peak proves nothing here: ccache may run the preprocessor before it answers.
-            is_shorter(
-                run,
-                twin,
-                if run.cost <= longest_in_crowd { CROWD_RATIO } else { HIT_RATIO },
-            )
+            let ratio = if run.cost <= longest_in_crowd { CROWD_RATIO } else { HIT_RATIO };
+            is_shorter(run, twin, ratio)
         } else {
             let is_quick_object = is_object(side.graph.name(job)) && run.cost <= QUICK_HIT;
             let may_be_hit = takes_lone_hits && is_quick_object && !ran_a_compiler(run, twin);
@@ -67,9 +64,10 @@ fn hits(side: &Side, other: &Side, common: &[(JobId, JobId)], takes_lone_hits: b
 }
 
 fn is_shorter(run: &Run, twin: &Run, ratio: u64) -> bool {
-    // A runner can be so busy that it stretches every job tenfold.
+    // A runner can be so busy that it stretches every job tenfold. But sccache's client takes
+    // next to no processor time, whether it hits or not.
     let was_only_stretched = match (run.cpu, twin.cpu) {
-        (Some(cpu), Some(twin_cpu)) => twin_cpu.0 < cpu.0.saturating_mul(2),
+        (Some(cpu), Some(twin_cpu)) => cpu >= QUICK_HIT && twin_cpu < cpu + cpu,
         _ => false,
     };
     run.cost < SLOWEST_HIT && run.cost.0.max(1) * ratio <= twin.cost.0 && !was_only_stretched

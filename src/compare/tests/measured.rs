@@ -221,6 +221,18 @@ fn cache_hits_are_left_out_with_or_without_their_marks() {
 }
 
 #[test]
+fn hits_of_a_cache_that_compiles_in_a_server_are_recognised() {
+    let client = |wall: Option<f64>| {
+        move |_, job: &mut Job| {
+            *job = Job { cpu: 6.0, wall: wall.unwrap_or(job.wall), peak: 9.0, ..*job }
+        }
+    };
+    let old = snapshot(1, Tells::Everything, client(None));
+    let found = gate(&old, &snapshot(2, Tells::Everything, client(Some(25.0))));
+    assert_eq!((found.evidence.unmarked_cache_hits, found.real_change), (OBJECTS + 1, Shift(0)));
+}
+
+#[test]
 fn a_baseline_from_the_cache_decides_nothing() {
     for tells in ALL {
         let warm = |compiled: usize| {
