@@ -2,13 +2,25 @@
 
 pub const MAIN: &str = "\
 Examples:
-  buildspan ninja -C build      build, in a better order and within memory
-  buildspan analyze build/      see what holds that build back
-  buildspan help ninja          read about one command
+  buildspan run -- pip install .    keep any build within the memory that is free
+  buildspan ninja -C build          the same, and in a better order
+  buildspan analyze build/          see what holds that build back
+  buildspan help run                read about one command
 
-Exit status is 0 on success, 1 when `verify` finds a fault or `compare` passes --fail-over, and 2 \
-on bad input or usage. `ninja` and `make` exit as their tool did. Set RUST_LOG=debug to see what \
-buildspan does.";
+Exit status is 0 on success, 1 when `verify` finds a fault or `compare` passes a limit that you \
+set, and 2 on bad input or usage. `run`, `ninja` and `make` exit as their command did. Set \
+RUST_LOG=debug to see what buildspan does.";
+
+pub const RUN: &str = "\
+Examples:
+  buildspan run -- pip install flash-attn
+  buildspan run --memory 12GiB -- colcon build
+  buildspan run -o build.jsonl -- cargo build --release
+
+Environment:
+  BUILDSPAN=off    run the plain command
+  BUILDSPAN_MEMORY, BUILDSPAN_COSTS, BUILDSPAN_READ_COSTS, BUILDSPAN_NO_RESTART=1 and
+  BUILDSPAN_COMPILERS=NAME,NAME stand for the flags.";
 
 pub const PLAN: &str = "\
 Examples:
@@ -23,7 +35,7 @@ Examples:
 pub const COMPARE: &str = "\
 Examples:
   buildspan convert build/ -o main.toml        keep a snapshot of a good build
-  buildspan compare main.toml build/ -j 16 --fail-over 5% --format markdown";
+  buildspan compare main.toml build/ -j 16 --fail-over 5% --fail-over-memory 20% -o comment.md";
 
 pub const VERIFY: &str = "\
 Examples:
@@ -53,9 +65,9 @@ Examples:
 
 Environment:
   BUILDSPAN=off            run plain ninja
-  BUILDSPAN_COSTS=FILE     the same as --costs
-  BUILDSPAN_MEMORY=SIZE    the same as --memory
   BUILDSPAN_NINJA=PATH     the real ninja, if it is not on PATH
+  BUILDSPAN_MEMORY, BUILDSPAN_COSTS, BUILDSPAN_READ_COSTS, BUILDSPAN_NO_RESTART=1 and
+  BUILDSPAN_COMPILERS=NAME,NAME stand for the flags.
 
 A link to buildspan that is named `ninja` does the same as `buildspan ninja`.";
 
@@ -66,9 +78,9 @@ Examples:
 
 Environment:
   BUILDSPAN=off            run plain make
-  BUILDSPAN_COSTS=FILE     the same as --costs
-  BUILDSPAN_MEMORY=SIZE    the same as --memory
   BUILDSPAN_MAKE=PATH      the real make, if it is not on PATH
   BUILDSPAN_GATE=WHEN      `always` or `never` make jobs wait for their turn, whatever it gains
+  BUILDSPAN_MEMORY, BUILDSPAN_COSTS, BUILDSPAN_READ_COSTS, BUILDSPAN_NO_RESTART=1 and
+  BUILDSPAN_COMPILERS=NAME,NAME stand for the flags.
 
 A link to buildspan that is named `make` or `gmake` does the same as `buildspan make`.";

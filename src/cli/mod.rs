@@ -14,13 +14,14 @@ mod ninja;
 mod output;
 mod plan;
 mod progress;
+mod run;
 mod search;
 mod serve;
 mod verify;
 
 use std::ffi::{OsStr, OsString};
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -28,10 +29,10 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use failure::{Failure, Outcome};
 
-/// Makes parallel builds finish sooner
+/// Makes parallel builds finish sooner, and keeps them within memory
 ///
-/// Reads a build graph with measured job costs, schedules it on a number of workers, and proves
-/// how far from the best possible that order can be.
+/// Guards any build against running out of memory. It also reads a build graph with measured job
+/// costs, schedules it on a number of workers, and proves how far from the best that order can be.
 #[derive(Parser)]
 #[command(name = "buildspan", version, max_term_width = 100, after_help = help::MAIN)]
 struct Cli {
@@ -41,6 +42,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run any command, such as pip, cargo or a script, and keep its build within memory
+    #[command(after_help = help::RUN)]
+    Run(RunArgs),
     /// Run ninja, in a better order and within memory
     #[command(disable_help_flag = true, after_help = help::NINJA)]
     Ninja(ToolArgs),
@@ -77,14 +81,41 @@ enum Command {
 
 // For help, completions and the man page only: `raw_command` takes these before clap runs.
 #[derive(clap::Args)]
-struct ToolArgs {
-    /// A cost history to read and update besides the build folder's, or a table or sheet to read
-    #[arg(long, value_name = "FILE")]
-    costs: Option<std::path::PathBuf>,
-    /// The memory that running jobs may hold together: a size such as 12GiB, a percentage, or off
-    /// [default: what is available when the build starts]
+struct GuardArgs {
+    /// The memory that the build may hold: a size such as 12GiB, a percentage, or off
+    /// [default: what the machine has left]
     #[arg(long, value_name = "SIZE")]
     memory: Option<String>,
+    /// A cost history to read and update, or a table or sheet to read
+    #[arg(long, value_name = "FILE")]
+    costs: Option<PathBuf>,
+    /// A shared cost history to read, and never to write
+    #[arg(long, value_name = "FILE")]
+    read_costs: Option<PathBuf>,
+    /// Only hold and pause jobs, and never restart a compiler
+    #[arg(long)]
+    no_restart: bool,
+    /// Take this program for a compiler too, which may be restarted (repeatable)
+    #[arg(long, value_name = "NAME")]
+    compiler: Vec<String>,
+}
+
+#[derive(clap::Args)]
+struct RunArgs {
+    #[command(flatten)]
+    guard: GuardArgs,
+    /// Write each compile's time and peak to this journal, for `analyze` and `compare`
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The command and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_hint = clap::ValueHint::CommandWithArguments)]
+    command: Vec<OsString>,
+}
+
+#[derive(clap::Args)]
+struct ToolArgs {
+    #[command(flatten)]
+    guard: GuardArgs,
     /// The tool's own arguments
     #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
     arguments: Vec<OsString>,
@@ -107,8 +138,8 @@ pub fn run() -> ExitCode {
         Command::Analyze(args) => analyze::run(args, started),
         Command::Compare(args) => compare::run(args),
         Command::Verify(args) => verify::run(args),
-        Command::Ninja(_) | Command::Make(_) => {
-            Err(Failure::new("`ninja` or `make` must be the first argument"))
+        Command::Run(_) | Command::Ninja(_) | Command::Make(_) => {
+            Err(Failure::new("`run`, `ninja` or `make` must be the first argument"))
         }
         Command::Serve => serve::run(),
         Command::Convert(args) => convert::run(args),
@@ -132,8 +163,13 @@ fn raw_command(arguments: &[OsString]) -> Option<(Tool, usize)> {
         (Some("make" | "gmake"), _) => Some((make::run, 1)),
         (_, Some("ninja")) => Some((ninja::run, 2)),
         (_, Some("make")) => Some((make::run, 2)),
+        (_, Some("run")) if !asks_for_help(&arguments[2..]) => Some((run::run, 2)),
         _ => None,
     }
+}
+
+fn asks_for_help(words: &[OsString]) -> bool {
+    words.first().is_none_or(|word| word == "--help" || word == "-h")
 }
 
 /// Prints the wrapper's help, and then the tool's own if the tool is installed.

@@ -26,6 +26,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod conflict;
 mod error;
 mod file;
 pub(crate) mod journal;
@@ -105,6 +106,17 @@ impl History {
         self.samples.entry(job.to_owned()).or_default().record(time);
     }
 
+    /// Adds the time of a run that was seen to do all of the job's work, however short it was.
+    pub(crate) fn record_whole(&mut self, job: &str, time: Micros) {
+        self.samples.entry(job.to_owned()).or_default().add(time);
+    }
+
+    /// Adds the peak of such a run, however small it was.
+    pub(crate) fn record_whole_peak(&mut self, job: &str, peak: Bytes) {
+        self.peaks.entry(job.to_owned()).or_default().record(Mebibytes::holding(peak));
+        self.killed.remove(job);
+    }
+
     /// The most memory that the job holds when it really runs, in whole mebibytes.
     pub fn memory(&self, job: &str) -> Option<Bytes> {
         let measured = self.peaks.get(job).and_then(Peaks::peak);
@@ -128,8 +140,7 @@ impl History {
         if looks_cached || peaks.looks_delegated(size) {
             peaks.raise(size);
         } else {
-            peaks.record(size);
-            self.killed.remove(job);
+            self.record_whole_peak(job, peak);
         }
     }
 
@@ -209,12 +220,18 @@ impl History {
     /// Takes over each figure that only `other` has. Of two peaks the larger stands, because a
     /// figure that is too small can run the machine out of memory.
     pub(crate) fn fill_from(&mut self, other: Self) {
-        let Self { samples, peaks, killed, failed, needs, discovered, absent } = other;
-        for (job, peaks) in peaks {
-            if let Some(peak) = peaks.peak() {
-                self.peaks.entry(job).or_insert(peaks).raise(peak);
+        for (job, peaks) in &other.peaks {
+            if let (Some(own), Some(peak)) = (self.peaks.get_mut(job), peaks.peak()) {
+                own.raise(peak);
             }
         }
+        self.fill_gaps_from(other);
+    }
+
+    /// Takes over each figure that only `other` has.
+    pub(crate) fn fill_gaps_from(&mut self, other: Self) {
+        let Self { samples, peaks, killed, failed, needs, discovered, absent } = other;
+        fill(&mut self.peaks, peaks);
         fill(&mut self.samples, samples);
         fill(&mut self.killed, killed);
         fill(&mut self.failed, failed);

@@ -6,10 +6,11 @@ const KEPT: usize = 5;
 /// Once so many samples agree with the cost, further runs that agree are not stored. A committed
 /// history then changes only where a job did.
 const SETTLED: usize = 3;
-/// A run agrees with the cost if they differ by at most one part in so many, or by `JITTER`.
-const AGREEMENT_RATIO: u64 = 4;
+/// A run agrees with the cost if the longer is at most this percentage of the shorter, or `JITTER`
+/// more. Two runs under 20% noise seldom differ by more, and an order needs no finer costs.
+const AGREEMENT_PERCENTAGE: u64 = 160;
 /// What starting a process on a busy machine may add to any job.
-const JITTER: Micros = Micros::from_millis(25);
+const JITTER: Micros = Micros::from_millis(50);
 /// No cache takes this long to answer.
 const SLOWEST_HIT: Micros = Micros::from_millis(2_000);
 /// Shorter jobs vary severalfold with the machine's load alone.
@@ -38,10 +39,13 @@ impl Samples {
     }
 
     pub(super) fn record(&mut self, time: Micros) {
-        let time = time.min(Micros::MAX);
-        if self.looks_cached(time) {
-            return;
+        if !self.looks_cached(time.min(Micros::MAX)) {
+            self.add(time);
         }
+    }
+
+    pub(super) fn add(&mut self, time: Micros) {
+        let time = time.min(Micros::MAX);
         if let Some(cost) = self.cost().filter(|&cost| agrees(time, cost))
             && self.0.iter().filter(|&&sample| agrees(sample, cost)).count() >= SETTLED
         {
@@ -56,7 +60,8 @@ impl Samples {
 }
 
 fn agrees(time: Micros, cost: Micros) -> bool {
-    time.0.abs_diff(cost.0) <= (cost.0 / AGREEMENT_RATIO).max(JITTER.0)
+    let (shorter, longer) = (time.min(cost), time.max(cost));
+    longer <= Micros(shorter.0 * AGREEMENT_PERCENTAGE / 100).max(shorter + JITTER)
 }
 
 fn is_hit(short: Micros, long: Micros, ratio: u64) -> bool {

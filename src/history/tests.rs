@@ -143,3 +143,17 @@ fn merging_goes_figure_by_figure_and_keeps_the_larger_peak() {
     assert_eq!((upper.cost("obj/parser.o"), upper.memory("obj/parser.o")), (Some(REAL), mib(616)));
     assert_eq!(upper.discovered("obj/parser.o").len(), 1);
 }
+
+#[test]
+fn both_sides_of_a_merge_conflict_are_read() {
+    let text = "format = \"buildspan-history\"\nversion = 2\n[samples]\n\
+        <<<<<<< HEAD\n\"a\" = [10]\n\"ours\" = [1]\n||||||| base\n\"gone\" = [9]\n\
+        =======\n\"a\" = [20]\n\"theirs\" = [2]\n>>>>>>> branch\n[peaks]\n\
+        <<<<<<< HEAD\n\"a\" = [100]\n=======\n\"a\" = [300]\n>>>>>>> branch\n";
+    let history: History = text.parse().unwrap();
+    let costs = history.costs().map(|(job, cost)| (job, cost.0 / 1_000));
+    assert!(costs.eq([("a", 10), ("ours", 1), ("theirs", 2)]));
+    assert_eq!(history.memory("a"), mib(300));
+    assert_eq!(text.replace("[300]", "[x]").parse::<History>().unwrap_err().line(), Some(17));
+    assert!(text.replace(">>>>>>> branch\n[", "[").parse::<History>().is_err());
+}

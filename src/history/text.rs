@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml_writer::{TomlStringBuilder, WriteTomlValue};
 
+use super::conflict;
 use super::error::Error;
 use super::peaks::{Mebibytes, Peaks};
 use super::samples::Samples;
@@ -58,13 +59,19 @@ pub(crate) fn is_history(text: &str) -> bool {
     header.any(|line| line.starts_with("format") && line.contains(FORMAT))
 }
 
-/// Reads the text of a history file, of any version. An empty text is an empty history.
+/// Reads the text of a history file, of any version. An empty text is an empty history. Of a text
+/// with git's conflict markers both sides are read: ours gives the time, and the larger the peak.
 impl FromStr for History {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
         if text.trim().is_empty() {
             return Ok(Self::default());
+        }
+        if let Some([ours, theirs]) = conflict::sides(text) {
+            let mut history: Self = ours.parse()?;
+            history.fill_from(theirs.parse()?);
+            return Ok(history);
         }
         let document = match by_lines(text) {
             Some(document) => document,

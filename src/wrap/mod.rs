@@ -1,29 +1,45 @@
-//! Stock ninja and make, steered to follow a plan.
+//! Builds that stay within memory, and stock ninja and make steered to follow a plan.
 //!
 //! Each entry point is the whole of a process: it takes over signals, may replace the process
 //! with the plain tool, and ends as the tool did.
 #![cfg(unix)]
 
+// `sys` knows the system, and `supervise` has the life cycle of a build. `ninja`, `make` and
+// `command` are its adapters.
 mod cmake;
+mod command;
 mod invocation;
 #[cfg(target_os = "linux")]
 mod make;
-mod memory;
+mod make_options;
 mod ninja;
 mod order;
-mod process;
 mod report;
 mod store;
+mod supervise;
+mod sys;
 mod table;
 mod text;
 
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+pub use command::run;
 #[cfg(target_os = "linux")]
-pub use make::{run as make, run_if_asked as make_gate};
+pub use make::run as make;
 pub use ninja::run as ninja;
 
 /// Runs plain make with these arguments: steering it takes Linux's `/proc`.
 #[cfg(not(target_os = "linux"))]
-pub fn make(arguments: Vec<std::ffi::OsString>) -> std::process::ExitCode {
-    invocation::Invocation::new("make", arguments)
-        .map_or_else(|code| code, |call| call.fall_back("make is steered on Linux only"))
+pub fn make(arguments: Vec<OsString>) -> ExitCode {
+    match invocation::Invocation::of_tool("make", arguments) {
+        Ok(call) => command::narrowed_make(&call),
+        Err(code) => code,
+    }
+}
+
+/// Always `None`. It stays for programs that call it, and none needs to.
+#[doc(hidden)]
+pub fn make_gate(_arguments: &[OsString]) -> Option<ExitCode> {
+    None
 }

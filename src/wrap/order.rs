@@ -17,6 +17,14 @@ const FEWEST_PASSES: u64 = 8;
 /// More noisy runs of each order seldom change which one wins.
 const MOST_TRIALS: usize = 24;
 
+/// The predicted gain must be so many times what steering costs.
+const SAFETY_FACTOR: u64 = 2;
+/// A gain of less than one part in so many is within the error of the forecast, and a new order
+/// has risks of its own: it can raise the peak of memory, and expose an undeclared dependency.
+const SMALLEST_GAIN_RATIO: u64 = 33;
+/// Nobody notices a smaller gain.
+const SMALLEST_GAIN: Micros = Micros::from_millis(50);
+
 /// A place ahead of every node's.
 const FIRST_OF_ALL: Rank = 0;
 
@@ -41,8 +49,14 @@ pub(super) struct Order {
     pub(super) forecast: Forecast,
 }
 
+/// Whether a forecast promises clearly more than steering costs. This decides it for both tools.
+pub(super) fn is_clear_gain(Forecast { predicted, stock }: Forecast, cost: Micros) -> bool {
+    let least = Micros(stock.0 / SMALLEST_GAIN_RATIO).max(SMALLEST_GAIN);
+    stock - predicted > least + Micros(cost.0.saturating_mul(SAFETY_FACTOR))
+}
+
 /// How much thought a build is worth.
-pub(super) struct PlanningTime {
+struct PlanningTime {
     time: Duration,
     steps: u64,
     /// The steps, counted in passes over the graph.
@@ -51,7 +65,7 @@ pub(super) struct PlanningTime {
 
 impl PlanningTime {
     /// For a build that takes about `length`.
-    pub(super) fn new(graph: &Graph, length: Micros) -> Self {
+    fn new(graph: &Graph, length: Micros) -> Self {
         let time = Duration::from(length).mul_f64(BUDGET_SHARE).min(LONGEST_BUDGET);
         let steps = (time.as_secs_f64() * STEPS_PER_SECOND) as u64;
         let passes = steps / (graph.node_count() + graph.dependency_count() / 8 + 1) as u64;
@@ -59,7 +73,7 @@ impl PlanningTime {
     }
 
     /// The solver's plan, where there is time for one.
-    pub(super) fn search(&self, graph: &Graph, workers: NonZeroUsize) -> Option<Plan> {
+    fn search(&self, graph: &Graph, workers: NonZeroUsize) -> Option<Plan> {
         let has_choices = graph.job_count() > workers.get() || graph.memory_budget().is_some();
         (self.passes >= FEWEST_PASSES && has_choices).then(|| {
             let solver = Solver::new(workers).threads(NonZeroUsize::MIN).gap(0.001);
@@ -69,7 +83,7 @@ impl PlanningTime {
 
     /// How many noisy runs each order gets. Besides those that `steadiest` compares, there are its
     /// choice, two variants for pools, and the tool's own.
-    pub(super) fn trials(&self) -> usize {
+    fn trials(&self) -> usize {
         (self.passes as usize / (CANDIDATES + 4)).min(MOST_TRIALS)
     }
 }
@@ -103,14 +117,47 @@ pub(super) fn choose(
         candidates.min_by_key(|candidate| candidate.0).unwrap_or_default();
 
     let (predicted, delay) = exact(&mut simulator, &followed);
-    let is_shorter = predicted + tool.steering_cost < stock
+    let is_shorter = is_clear_gain(Forecast { predicted, stock }, tool.steering_cost)
         && mean < mean_makespan(&mut simulator, workers, &tool.ranks, trials);
     if !is_shorter && delay + tool.steering_cost >= stock_delay {
         return Order { jobs: None, forecast: Forecast { predicted: stock, stock } };
     }
+    Order { jobs: Some(in_order(graph, &ranks)), forecast: Forecast { predicted, stock } }
+}
+
+/// Picks the order of a good plan under the graph's memory budget, which the guard then keeps. A
+/// job that is held keeps its worker, so the tool's own order would fill them with large jobs.
+/// `None` where the budget hardly lengthens the build.
+pub(super) fn choose_within_budget(
+    graph: &Graph,
+    workers: NonZeroUsize,
+    first: &[JobId],
+) -> Option<Vec<JobId>> {
+    let mut simulator = Simulator::new(graph);
+    let by_tail = with_first(graph, &Priority::LongestPath.ranks(graph), first);
+    simulator.set_budget(None);
+    let unbounded = simulator.run(workers, graph.costs(), &by_tail);
+    simulator.set_budget(graph.memory_budget());
+    let length = simulator.run(workers, graph.costs(), &by_tail);
+    if !is_clear_gain(Forecast { predicted: unbounded, stock: length }, Micros::ZERO) {
+        return None;
+    }
+    let solved = if first.is_empty() {
+        PlanningTime::new(graph, length).search(graph, workers)
+    } else {
+        None
+    };
+    let ranks = match solved.filter(|plan| plan.makespan() < length) {
+        Some(plan) => plan.schedule().ranks(graph),
+        None => simulator.schedule(workers).ranks(graph),
+    };
+    Some(in_order(graph, &with_first(graph, &ranks, first)))
+}
+
+fn in_order(graph: &Graph, ranks: &[Rank]) -> Vec<JobId> {
     let mut jobs: Vec<JobId> = graph.jobs().collect();
     jobs.sort_unstable_by_key(|job| ranks[job.index()]);
-    Order { jobs: Some(jobs), forecast: Forecast { predicted, stock } }
+    jobs
 }
 
 /// Each node's place in the order, from 1. Of nodes that rank the same, dependencies come first.
@@ -123,7 +170,7 @@ fn places(graph: &Graph, ranks: &[Rank]) -> Vec<Rank> {
 }
 
 /// Each node's place in this order, once the jobs in `first` and all that they need have gone ahead.
-pub(super) fn with_first(graph: &Graph, ranks: &[Rank], first: &[JobId]) -> Vec<Rank> {
+fn with_first(graph: &Graph, ranks: &[Rank], first: &[JobId]) -> Vec<Rank> {
     promote(graph, &places(graph, ranks), first.iter().map(|&job| (job, FIRST_OF_ALL)))
 }
 

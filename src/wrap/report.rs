@@ -4,9 +4,12 @@ use std::fmt;
 use std::io::{self, Write};
 use std::time::Instant;
 
-use super::process::Exit;
+use super::sys::launch::Exit;
+use crate::Micros;
 use crate::write::Escaped;
-use crate::{Bytes, Micros};
+
+/// A forecast that is more than so many times the real length is not shown.
+const LARGEST_MISS: u64 = 2;
 
 /// Simulated lengths of the work that was due.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,8 +35,24 @@ pub(super) struct Report {
     /// Set for a call through a link, whose output another program may read, and under the tool's
     /// own quiet flag. Such a call says nothing unless it steered or something is wrong.
     pub(super) is_quiet: bool,
-    /// The build's peak and its budget, where memory shaped the build.
-    pub(super) memory: Option<(Bytes, Bytes)>,
+}
+
+/// What an adapter has to say in the closing line.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Closing {
+    /// Whether the line is printed for an ordinary build that succeeds.
+    pub(super) is_wanted: bool,
+    /// Whether it is printed however quiet the call, because the build was changed.
+    pub(super) is_notable: bool,
+    pub(super) is_reordered: bool,
+    /// Whether memory is the whole point, so that the line comes even after a failure.
+    pub(super) names_largest: bool,
+    /// For the jobs that ran, if their costs were known and they really did their work.
+    pub(super) forecast: Option<Forecast>,
+    /// Whether the history has gained its first costs.
+    pub(super) has_learned: bool,
+    /// Whether a job failed that the new order had started ahead of one that may feed it.
+    pub(super) suspects_order: bool,
 }
 
 impl Report {
@@ -44,37 +63,38 @@ impl Report {
         }
     }
 
-    /// Ends a build that ran jobs: with its times, or after a failure with the hint that a changed
-    /// order calls for. `forecast` is `None` when no costs were known.
-    pub(super) fn close(&self, exit: Exit, steered: bool, forecast: Option<Forecast>) {
-        if exit.interrupted || self.is_quiet && !steered {
-            return;
-        }
+    /// Ends a build: with its figures, or after a failure with the hint that a new order calls for.
+    pub(super) fn close(&self, exit: Exit, closing: &Closing, memory: Option<String>) {
         let (tool, took) = (self.tool, self.took());
-        if let Some((peak, budget)) = self.memory.filter(|_| exit.status.success()) {
-            // The tool's own order would pass the budget, so its time is no yardstick.
-            let predicted =
-                forecast.map(|it| format!("; predicted {}", whole_millis(it.predicted)));
-            let predicted = predicted.unwrap_or_default();
-            return say(format_args!(
-                "took {took}{predicted}; peak memory {peak} of a budget of {budget}"
-            ));
-        }
-        match forecast {
-            _ if !exit.status.success() && steered => say(format_args!(
+        if closing.suspects_order {
+            say(format_args!(
                 "this build was given a new order, which can expose an undeclared dependency; \
                  set BUILDSPAN=off to run plain {tool}"
-            )),
-            _ if !exit.status.success() => {}
-            Some(Forecast { predicted, stock }) => say(format_args!(
-                "took {took}; predicted {}; stock {tool} order {} (simulated)",
+            ));
+        }
+        let is_told =
+            closing.is_notable || closing.is_reordered || closing.is_wanted && !self.is_quiet;
+        if !is_told || !exit.status.success() && !closing.names_largest {
+            return;
+        }
+        let order = if closing.is_reordered { ", in a new order" } else { "" };
+        let mut parts = vec![format!("took {took}{order}")];
+        parts.extend(memory);
+        // A forecast that the build beat by far was for work that something spared it.
+        let is_apt = |it: &Forecast| it.predicted.0 <= took.0.saturating_mul(LARGEST_MISS);
+        // The tool's own order knows no budget, and the forecast no waits.
+        match closing.forecast.filter(is_apt) {
+            Some(Forecast { predicted, stock }) if !closing.is_notable => parts.push(format!(
+                "predicted {}; stock {tool} order {} (simulated)",
                 whole_millis(predicted),
                 whole_millis(stock)
             )),
-            None => {
-                say(format_args!("took {took}; job costs measured, for ordering the next build"));
+            _ if closing.has_learned => {
+                parts.push("job costs measured, for the next build".to_owned())
             }
+            _ => {}
         }
+        say(parts.join("; "));
     }
 
     /// The time since the wrapper started.

@@ -2,30 +2,33 @@
 
 use std::cell::{Cell, LazyCell};
 use std::num::NonZeroUsize;
+use std::ops::ControlFlow::{Break, Continue};
 use std::path::Path;
-use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::process::ExitCode;
+use std::thread;
+use std::time::Duration;
 
 use rustc_hash::FxHashSet;
-use rustix::time::{ClockId, clock_gettime};
 
 use super::forecast::Knowledge;
-use super::gate::{Gate, Purpose, Summary};
+use super::gate::{Purpose, Summary};
 use super::hook::Hook;
-use super::learn::{self, Outcome};
 use super::monitor::Monitor;
 use super::options::Options;
 use super::payoff::Payoff;
-use super::procfs::Pid;
-use super::recording::{self, JobIndex, Recording};
+use super::recording::{self, Recording};
 use super::watch::{Hello, Watch};
+use super::{GATE_SETTING, failure, learn};
+use crate::Micros;
 use crate::history::{STATE_FOLDER, learned};
 use crate::wrap::invocation::Invocation;
-use crate::wrap::memory::{Budget, Kills, Sampler};
-use crate::wrap::process::{self, Exit};
-use crate::wrap::report::{Forecast, say};
+use crate::wrap::report::{Closing, Forecast, say};
 use crate::wrap::store::Store;
-use crate::{Bytes, Micros};
+use crate::wrap::supervise::{Outlook, Run, Step, Supervisor, Usage, Work};
+use crate::wrap::sys;
+
+/// With no limit on jobs and no history, a stated budget is compared with so many new jobs.
+const MANY_JOBS: usize = 1 << 10;
 
 /// When to use the gate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,37 +45,33 @@ pub(super) struct Request<'r> {
     pub(super) root: &'r Path,
     /// From the command line.
     pub(super) options: &'r Options,
-    pub(super) budget: Option<Budget>,
     pub(super) gate_use: GateUse,
-    /// Whether a job has just been killed for lack of memory, whatever the known peaks say.
-    pub(super) is_memory_short: bool,
-}
-
-/// How one run of make went.
-pub(super) struct Attempt {
-    pub(super) exit: Exit,
-    /// Whether make had any recipe to run, and the history could be used.
-    pub(super) has_measured: bool,
-    /// Whether some make could not report its recipes.
-    pub(super) is_partial: bool,
-    pub(super) choice: Option<Choice>,
-    pub(super) gate: Summary,
-    /// For the jobs that ran, if their costs were known.
-    pub(super) forecast: Option<Forecast>,
-    /// The most memory that the jobs held together.
-    pub(super) peak: Bytes,
-    /// The jobs that the system killed for lack of memory, which the history now books larger.
-    pub(super) killed: Vec<String>,
 }
 
 /// What was decided when the first parallel make said hello.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Choice {
-    pub(super) slots: NonZeroUsize,
+struct Choice {
+    slots: NonZeroUsize,
     /// `None` if the build is only watched.
-    pub(super) purpose: Option<Purpose>,
+    purpose: Option<Purpose>,
     /// Whether the forecast promised a gain that earlier builds did not deliver.
-    pub(super) has_disappointed: bool,
+    has_disappointed: bool,
+}
+
+/// How one run of make went.
+struct Attempt {
+    run: Run,
+    recording: Recording,
+    choice: Option<Choice>,
+    gate: Summary,
+    /// The processor time that following it took.
+    overhead: Duration,
+}
+
+impl Attempt {
+    fn slots(&self) -> NonZeroUsize {
+        self.choice.map_or(NonZeroUsize::MIN, |choice| choice.slots)
+    }
 }
 
 impl Request<'_> {
@@ -86,96 +85,135 @@ impl Request<'_> {
     }
 
     fn store(&self) -> Store {
-        Store::new(self.root, self.call.costs.as_deref())
+        self.call.store(Some(self.root))
     }
 
-    /// Runs make to its end. An error means that it did not start.
-    pub(super) fn attempt(&self, hook: &mut Hook) -> io::Result<Attempt> {
+    /// Runs make. It runs again if a job was killed for lack of memory, or was skipped by mistake.
+    pub(super) fn attempt(&mut self, supervisor: &mut Supervisor<'_>, hook: &mut Hook) -> Step {
         // The history loads while make reads its makefiles. A build with no work never waits for it.
-        let (store, label, budget) = (self.store(), self.label(), self.budget.map(|it| it.size));
-        let loading = thread::Builder::new()
-            .spawn(move || store.load().map(|history| Knowledge::new(history, &label, budget)))?;
-        let knowledge = LazyCell::new(|| match loading.join().ok()? {
-            Ok(knowledge) => Some(knowledge),
-            Err(error) => {
-                say(format_args!("running plain make: {error}"));
-                None
-            }
+        let (store, label, is_first) = (self.store(), self.label(), !supervisor.has_run());
+        let loading = thread::Builder::new().spawn(move || {
+            let mut known = store.load();
+            (Knowledge::new(std::mem::take(&mut known.history), &label), known)
         });
-        let (mut kills, sampler) = (self.budget.map(Kills::watch), Sampler::start());
-        let mut watch = Watch::new(self.root, sampler.as_ref());
-        let (choice, mut gate) = (Cell::new(None), None);
-
-        // An earlier attempt has left the barrier open.
-        hook.replace_barrier();
-        let mut command = self.call.command();
-        command.args(&self.call.arguments).env("MAKEFILES", hook.makefiles());
-        let (began, time_before) = (Instant::now(), processor_time());
-        let exit = process::run_while(command, |top| {
-            let mut steer = |Hello { options, .. }: &Hello| {
-                if choice.get().is_some() || options.slots() == NonZeroUsize::MIN {
-                    return None;
-                }
-                let knowledge = knowledge.as_ref()?;
-                choice.set(Some(self.choose(knowledge, options.slots())));
-                Some(Gate::new(top as Pid, knowledge, choice.get()?.purpose?, options))
-            };
-            gate = Monitor::new(top as Pid, hook, &mut watch, &mut steer).run();
-        })?;
-        let times = Times { wall: began.elapsed(), processor: processor_time() - time_before };
-
-        let Watch { mut recording, is_partial, .. } = watch;
-        recording.close();
-        let peak = sampler.map(|sampler| sampler.finish().peak);
-        let mut attempt = Attempt {
-            exit,
-            has_measured: false,
-            is_partial,
-            choice: choice.get(),
-            gate: gate.unwrap_or_default(),
-            forecast: None,
-            peak: peak.unwrap_or_default(),
-            killed: Vec::new(),
-        };
-        if recording.jobs.is_empty() {
+        let knowledge = LazyCell::new(|| {
+            let (knowledge, faults) =
+                loading.ok().and_then(|it| it.join().ok()).unwrap_or_default();
+            if is_first {
+                faults.told();
+            }
+            knowledge
+        });
+        let attempt = self.run(supervisor, hook, &|| &*knowledge)?;
+        let exit = attempt.run.exit;
+        if attempt.recording.jobs.is_empty() {
             if exit.status.success() && self.store().lacks_shared_file() {
                 self.store().update(|_| {});
+            } else if !exit.status.success() && !self.is_chore() {
+                self.store().add_to_journal(&supervisor.journal_entry(
+                    &attempt.run,
+                    None,
+                    Vec::new(),
+                ));
             }
-        } else if let Some(knowledge) = &*knowledge {
-            let may_be_killed = !exit.status.success() && !exit.interrupted;
-            let killed =
-                kills.as_mut().filter(|_| may_be_killed).map(|k| find_killed(&recording, k));
-            let killed = killed.unwrap_or_default();
-            attempt.has_measured = true;
-            attempt.forecast = forecast(&recording, knowledge, &attempt);
-            if self.is_worth_saving(&recording, knowledge) || !killed.is_empty() {
-                self.save(&recording, exit, peak.is_some(), &killed);
-                self.save_payoff(&attempt, recording.jobs.len(), times);
-            }
-            attempt.killed = killed.iter().map(|&job| recording.jobs[job].target.clone()).collect();
+            return Break(supervisor.close(exit, Closing::default()));
         }
-        Ok(attempt)
+
+        let suspects = failure::suspects(&attempt.recording);
+        let killed = supervisor.killed_among(&attempt.run, suspects.clone());
+        let is_saved = self.save(supervisor, &attempt, &knowledge, &killed);
+        // A makefile on the standard input can be read only once.
+        let can_repeat = self.options.makefile.as_deref() != Some("-");
+        if attempt.gate.has_misjudged && !exit.interrupted {
+            let mistake = "jobs were skipped for a failure that make went on from";
+            if !can_repeat {
+                say(format_args!("{mistake}; build again with {GATE_SETTING}=never"));
+                return Break(ExitCode::from(2));
+            }
+            say(format_args!("{mistake}; running it again in its own order"));
+            self.gate_use = GateUse::Never;
+            return Continue(());
+        }
+        if !killed.is_empty() {
+            let may_repeat = can_repeat && !self.options.remakes_all;
+            if supervisor
+                .recover(&killed, failure::may_resume(&attempt.recording, &killed, may_repeat))
+            {
+                return Continue(());
+            }
+        }
+        self.tell_of_the_gate(&attempt);
+        let Attempt { recording, gate, .. } = &attempt;
+        let may_blame = gate.has_reordered && !exit.status.success() && killed.is_empty();
+        let closing = Closing {
+            is_wanted: !self.is_chore(),
+            is_notable: !is_first,
+            is_reordered: gate.has_reordered,
+            forecast: forecast(&attempt, &knowledge),
+            has_learned: is_saved && knowledge.history.job_count() == 0,
+            suspects_order: may_blame && failure::suspects_order(recording, &knowledge.history),
+            ..Closing::default()
+        };
+        Break(supervisor.close(exit, closing))
     }
 
-    fn choose(&self, knowledge: &Knowledge, slots: NonZeroUsize) -> Choice {
-        let is_explicit = |budget: &Budget| budget.is_explicit;
-        if let Some(budget) =
-            self.budget.filter(is_explicit).filter(|_| !knowledge.graph.has_memory())
-        {
-            say(budget.no_promise());
+    fn run<'k>(
+        &self,
+        supervisor: &mut Supervisor<'_>,
+        hook: &mut Hook,
+        knowledge: &dyn Fn() -> &'k Knowledge,
+    ) -> Step<Attempt> {
+        // An earlier attempt has left the barrier open.
+        hook.replace_barrier();
+        let mut command = self.call.whole_command();
+        command.env("MAKEFILES", hook.makefiles());
+        let (mut watch, choice, outlook) =
+            (Watch::new(self.root), Cell::new(None), supervisor.outlook());
+        let mut steer = |Hello { options, .. }: &Hello| {
+            let slots = Some(options.slots()).filter(|slots| slots.get() > 1)?;
+            choice.set(Some(self.choose(knowledge(), slots, outlook)));
+            Some((knowledge(), choice.get()?.purpose))
+        };
+        let store = if self.leaves_no_state() { None } else { Some(self.store()) };
+        let mut monitor = Monitor::new(hook, &mut watch, &mut steer, store);
+        let before = sys::thread_time();
+        let run = supervisor.run(command, &mut monitor)?;
+        let (gate, overhead) = (monitor.summary, sys::thread_time() - before);
+        if watch.is_partial {
+            self.call.report.note("some jobs were not measured or ordered, because IFS is set");
         }
+        let mut recording = watch.recording;
+        recording.close();
+        Continue(Attempt { run, recording, choice: choice.get(), gate, overhead })
+    }
+
+    fn choose(&self, knowledge: &Knowledge, slots: NonZeroUsize, outlook: Outlook) -> Choice {
         let payoff = Payoff::load(&self.root.join(STATE_FOLDER));
-        let keeps_budget = self.is_memory_short || knowledge.can_pass_budget(slots);
+        let is_first_build = knowledge.history.job_count() == 0;
+        // Under the default budget, `-j` alone is no sign that memory will be short.
+        let is_open_ended = slots == NonZeroUsize::MAX && self.call.budget.stated().is_none();
+        let new_jobs =
+            if is_first_build && !is_open_ended { slots.get().min(MANY_JOBS) } else { 0 };
+        let bookings = knowledge.bookings().map(Some).chain(std::iter::repeat_n(None, new_jobs));
+        let keeps_budget = outlook.may_run_short(slots.get(), bookings);
         let forecast =
             knowledge.forecast(&knowledge.costs_of(|node| knowledge.is_wanted(node)), slots);
         let is_promising = !self.is_new_makefile(knowledge)
             && payoff.is_promising(forecast, knowledge.wanted_jobs().count(), slots);
         let has_disappointed = is_promising && payoff.has_disappointed(&self.kind_of_build(slots));
         log::debug!("on {slots} slots: {forecast:?}; the budget can be passed: {keeps_budget}");
+        let budget = outlook.budget;
         let purpose = match self.gate_use {
-            GateUse::Always => Some(Purpose { keeps_budget, shortest_held: Micros::ZERO }),
+            GateUse::Always => {
+                Some(Purpose { keeps_budget, budget, reorders: true, shortest_held: Micros::ZERO })
+            }
             GateUse::WhereItPays if keeps_budget || is_promising && !has_disappointed => {
-                Some(Purpose { keeps_budget, shortest_held: payoff.shortest_held() })
+                Some(Purpose {
+                    keeps_budget,
+                    budget,
+                    reorders: !is_first_build,
+                    shortest_held: payoff.shortest_held(),
+                })
             }
             GateUse::WhereItPays | GateUse::Never => None,
         };
@@ -190,98 +228,125 @@ impl Request<'_> {
         ends().next().is_some() && !ends().any(|end| learned::is_end_of_call_with(end, &label))
     }
 
-    fn is_worth_saving(&self, recording: &Recording, knowledge: &Knowledge) -> bool {
-        // Tidying up or packing a folder is no reason to leave something new in it.
-        let is_chore = |goal: &String| goal.contains("clean") || goal.starts_with("dist");
-        let goals = &self.options.goals;
-        if !goals.is_empty() && goals.iter().all(is_chore) && !self.root.join(STATE_FOLDER).exists()
-        {
+    /// Whether every goal only tidies up or packs. A chore that is missed here is learned like a
+    /// build, which does no harm, so only the usual names count, and none that is a file.
+    fn is_chore(&self) -> bool {
+        const CHORES: [&str; 10] = [
+            "clean",
+            "distclean",
+            "mostlyclean",
+            "realclean",
+            "maintainer-clean",
+            "clobber",
+            "mrproper",
+            "dist",
+            "distcheck",
+            "distdir",
+        ];
+        let is_chore = |goal: &String| {
+            let is_usual = CHORES.contains(&goal.as_str())
+                || goal.starts_with("dist-")
+                || goal.starts_with("clean-");
+            is_usual && !self.root.join(goal).is_file()
+        };
+        !self.options.goals.is_empty() && self.options.goals.iter().all(is_chore)
+    }
+
+    /// Tidying up or packing a folder is no reason to leave something new in it.
+    fn leaves_no_state(&self) -> bool {
+        self.is_chore() && !self.root.join(STATE_FOLDER).exists()
+    }
+
+    /// Tells whether the history was updated.
+    fn save(
+        &self,
+        supervisor: &Supervisor<'_>,
+        attempt: &Attempt,
+        knowledge: &Knowledge,
+        killed: &[&Usage],
+    ) -> bool {
+        if self.leaves_no_state() {
             return false;
         }
-        self.store().lacks_shared_file() || learn::is_worth_saving(recording, &knowledge.history)
-    }
-
-    fn save(&self, recording: &Recording, exit: Exit, was_sampled: bool, killed: &[JobIndex]) {
-        // A later make would take what a killed job had written so far for a finished target.
-        for job in killed.iter().map(|&job| &recording.jobs[job]) {
-            if recording.has_written_target(job) {
-                let _ = fs::remove_file(self.root.join(&job.target));
-            }
+        let (Attempt { recording, run, .. }, store) = (attempt, self.store());
+        let is_news = !killed.is_empty()
+            || store.lacks_shared_file()
+            || learn::is_worth_saving(recording, &knowledge.history);
+        if is_news {
+            store.update(|history| {
+                learn::record(recording, history, run);
+                killed.iter().for_each(|job| job.record_kill(history));
+            });
+            self.save_payoff(attempt);
         }
-        let outcome = Outcome {
-            is_complete: exit.status.success(),
-            is_interrupted: exit.interrupted,
-            are_times_true: !exit.suspended,
-            was_sampled,
+        let jobs = if self.is_chore() {
+            Vec::new()
+        } else {
+            learn::journal_entries(recording, &knowledge.history, run)
         };
-        self.store().update(|history| {
-            learn::record(recording, history, outcome);
-            let names =
-                if killed.is_empty() { Vec::new() } else { learn::names(recording, history) };
-            for &job in killed {
-                let size =
-                    recording.jobs[job].usage.as_ref().map_or(Bytes::ZERO, |usage| usage.peak);
-                history.record_kill(&names[job], size);
-            }
-        });
+        if !jobs.is_empty() || !run.exit.status.success() && !self.is_chore() {
+            store.add_to_journal(&supervisor.journal_entry(run, Some(attempt.slots()), jobs));
+        }
+        is_news
     }
 
-    fn save_payoff(&self, attempt: &Attempt, jobs: usize, times: Times) {
-        let Attempt { exit, choice: Some(Choice { slots, purpose, .. }), gate, .. } = attempt
-        else {
+    fn save_payoff(&self, attempt: &Attempt) {
+        let Attempt { run, choice: Some(Choice { slots, purpose, .. }), gate, .. } = attempt else {
             return;
         };
         // A build that waits for memory is not meant to be faster.
         let is_for_memory = purpose.is_some_and(|purpose| purpose.keeps_budget);
-        if !exit.status.success() || exit.suspended || is_for_memory {
+        if !run.exit.status.success() || run.exit.suspended || is_for_memory {
             return;
         }
-        let folder = self.root.join(STATE_FOLDER);
+        let (folder, took) = (self.root.join(STATE_FOLDER), run.began.elapsed().into());
         let mut payoff = Payoff::load(&folder);
-        payoff.record(&self.kind_of_build(*slots), jobs, times.wall.into(), gate.jobs > 0);
-        payoff.record_gate_cost(times.processor.into(), gate.jobs);
+        payoff.record(
+            &self.kind_of_build(*slots),
+            attempt.recording.jobs.len(),
+            took,
+            gate.jobs > 0,
+        );
+        payoff.record_gate_cost(attempt.overhead.into(), gate.jobs);
         // If the folder cannot be written, saving the history has said so.
         let _ = payoff.save(&folder);
     }
-}
 
-/// How long make ran, and the processor time that following it took.
-#[derive(Clone, Copy)]
-struct Times {
-    wall: Duration,
-    processor: Duration,
-}
-
-fn processor_time() -> Duration {
-    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
-}
-
-/// The failed jobs that were killed for lack of memory.
-fn find_killed(recording: &Recording, kills: &mut Kills) -> Vec<JobIndex> {
-    let jobs = &recording.jobs;
-    let mut failed: Vec<JobIndex> = (0..jobs.len()).filter(|&job| jobs[job].has_failed()).collect();
-    // Before Linux 6.15 a status is often lost, and a missing target is then the only sign.
-    if failed.is_empty() {
-        let is_suspect = |job: &recording::Job| {
-            job.status.is_none() && job.usage.is_some() && !recording.has_written_target(job)
-        };
-        failed.extend((0..jobs.len()).filter(|&job| is_suspect(&jobs[job])));
+    fn tell_of_the_gate(&self, Attempt { gate, choice, run, .. }: &Attempt) {
+        let report = &self.call.report;
+        let wanted_order = choice.and_then(|choice| choice.purpose).is_some_and(|it| it.reorders);
+        if let Some(obstacle) = gate.obstacle.as_ref().filter(|_| wanted_order) {
+            report.note(format_args!("jobs ran in make's own order: {obstacle}"));
+        } else if choice.is_some_and(|choice| choice.has_disappointed) {
+            report.note("jobs ran in make's own order: steered builds were no faster here");
+        }
+        if let Some(job) = &gate.unprivileged {
+            say(format_args!(
+                "{job} ran a set-user-ID program without its privileges; set {GATE_SETTING}=never"
+            ));
+        }
+        if gate.skipped > 0 && !run.exit.interrupted {
+            say(format_args!(
+                "{} waiting job(s) were not run after the failure, whatever make printed of them",
+                gate.skipped
+            ));
+        }
     }
-    // The kernel kills the largest process first.
-    failed.sort_by_key(|&job| std::cmp::Reverse(jobs[job].usage.as_ref().map(|usage| usage.peak)));
-    failed.retain(|&job| kills.explain(jobs[job].usage.as_ref(), jobs[job].status));
-    failed
 }
 
-/// Simulates the jobs that ran, on the costs that were known before they did.
-fn forecast(recording: &Recording, knowledge: &Knowledge, attempt: &Attempt) -> Option<Forecast> {
+/// Simulates the jobs that did their work, on the costs that were known before they did.
+fn forecast(attempt: &Attempt, knowledge: &Knowledge) -> Option<Forecast> {
+    let Attempt { recording, run, .. } = attempt;
     let names = learn::names(recording, &knowledge.history);
     // A job in which no process was seen may have had nothing to do.
-    let ran = names.iter().zip(&recording.jobs).filter(|(_, job)| job.ran.is_some());
+    let has_worked = |(name, job): &(&String, &recording::Job)| {
+        job.ran.is_some() && learn::outcome(job, name, true, run).work() != Work::Cache
+    };
+    let ran = names.iter().zip(&recording.jobs).filter(has_worked);
     let ran: FxHashSet<_> = ran.filter_map(|(name, _)| knowledge.graph.find(name)).collect();
-    names.iter().find(|name| knowledge.history.cost(name).is_some())?;
-    let slots = attempt.choice.map_or(NonZeroUsize::MIN, |choice| choice.slots);
-    let forecast = knowledge.forecast(&knowledge.costs_of(|node| ran.contains(&node)), slots);
+    ran.iter().find(|&&node| !knowledge.graph.is_barrier(node))?;
+    let forecast =
+        knowledge.forecast(&knowledge.costs_of(|node| ran.contains(&node)), attempt.slots());
     let was_steered = attempt.gate.jobs > 0;
     Some(if was_steered { forecast } else { Forecast { predicted: forecast.stock, ..forecast } })
 }

@@ -11,10 +11,27 @@ use std::path::{Path, PathBuf};
 use memchr::memmem;
 use rustc_hash::FxHashMap;
 
-/// Programs that only print, as do those whose name ends in `-config`.
-const QUERIES: [&str; 17] = [
-    "basename", "cat", "cut", "date", "dirname", "echo", "grep", "head", "hostname", "ls",
-    "pkgconf", "printf", "pwd", "readlink", "realpath", "tr", "uname",
+/// Programs that write no file. A wrong entry would leave targets stale, and a missing one only
+/// costs a job its place in the order. So only the system's own programs of these very names count.
+const QUERIES: [&str; 18] = [
+    "basename",
+    "cat",
+    "cut",
+    "date",
+    "dirname",
+    "echo",
+    "grep",
+    "head",
+    "hostname",
+    "ls",
+    "pkg-config",
+    "pkgconf",
+    "printf",
+    "pwd",
+    "readlink",
+    "realpath",
+    "tr",
+    "uname",
 ];
 
 /// Whether the command of a `$(shell)` is known to change nothing.
@@ -27,8 +44,9 @@ pub(super) fn is_query(command_line: &[OsString]) -> bool {
     let harmless = ["> /dev/null", ">/dev/null", ">&1", ">&2"];
     let text = harmless.iter().fold(text.into_owned(), |text, output| text.replace(output, ""));
     let is_known = |program: &str| {
-        let name = program.rsplit('/').next().unwrap_or(program);
-        QUERIES.contains(&name) || name.ends_with("-config")
+        let in_system =
+            ["/usr/bin/", "/bin/"].iter().find_map(|folder| program.strip_prefix(folder));
+        QUERIES.contains(&in_system.unwrap_or(program))
     };
     let commands = text.split([';', '&', '|', '(', '`', '\n']);
     !text.contains('>') && commands.filter_map(|line| line.split_whitespace().next()).all(is_known)
@@ -60,9 +78,7 @@ impl Makefiles {
             let has_double_colon = memmem::find(&text, b"::").is_some();
             Features { writes_files: writes_files(&text), has_double_colon }
         };
-        // A compiler's lists of headers hold no recipes, and can be most of a build's text.
-        let mut names = list.split(' ').filter(|name| !name.ends_with(".d"));
-        names.find(|name| has(*self.0.entry(folder.join(name)).or_insert_with_key(read)))
+        list.split(' ').find(|name| has(*self.0.entry(folder.join(name)).or_insert_with_key(read)))
     }
 }
 
@@ -87,7 +103,15 @@ mod tests {
         for line in ["pkg-config --cflags z 2>/dev/null", "uname -s | tr A-Z a-z"] {
             assert!(is(line), "{line}");
         }
-        for line in ["echo a > b", "pwd; touch a", "echo `./script`", "echo $(rm a)"] {
+        for line in [
+            "echo a > b",
+            "pwd; touch a",
+            "echo `./script`",
+            "echo $(rm a)",
+            "./write-config a",
+            "llvm-config",
+            "tools/cat",
+        ] {
             assert!(!is(line), "{line}");
         }
         assert!(!is_query(&["mkdir", "-p", "echo"].map(OsString::from)));

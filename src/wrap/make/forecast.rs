@@ -2,31 +2,50 @@
 
 use std::num::NonZeroUsize;
 
+use super::recording::Call;
+use crate::graph::extension;
 use crate::history::{History, learned};
 use crate::schedule::{Simulator, StockOrder, ranks_of_tails};
-use crate::wrap::memory::booking;
 use crate::wrap::report::Forecast;
+use crate::wrap::supervise::{Bookings, booking};
 use crate::{Bytes, Graph, JobId, Micros};
 
 /// The history, and the graph that it holds.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(super) struct Knowledge {
     pub(super) history: History,
-    /// Each job's memory is what to set aside for it, margin included.
     pub(super) graph: Graph,
     /// For each node, whether this call's goals need it. If the call is new, any job may be due.
     is_wanted: Vec<bool>,
+    /// By the extension of a job's name.
+    usual: Bookings,
 }
 
 impl Knowledge {
     /// `label` names the top-level call.
-    pub(super) fn new(history: History, label: &str, budget: Option<Bytes>) -> Self {
+    pub(super) fn new(history: History, label: &str) -> Self {
         let end = learned::end_of(label);
         // Names are distinct and loops are opened, so only absurd costs can make this fail.
-        let graph = history.make_graph(&end, |job| booking(&history, job)).unwrap_or_default();
+        let graph = history.make_graph(&end, |_| None).unwrap_or_default();
         let end = graph.find(&end);
         let is_wanted = graph.nodes().map(|node| end.is_none_or(|end| node <= end)).collect();
-        Self { graph: graph.with_memory_budget(budget), history, is_wanted }
+        let jobs = history.peaks().map(|(job, _)| job).filter(|job| learned::is_target(job));
+        let usual = Bookings::new(&history, jobs.map(|job| (job, extension(job))));
+        Self { graph, history, is_wanted, usual }
+    }
+
+    /// What to set aside for a target's recipe, and how long that runs.
+    pub(super) fn figures(&self, call: &Call, target: &str) -> (Option<Bytes>, Option<Micros>) {
+        let (history, recursive) = (&self.history, call.recursive_name(target));
+        if history.knows(&recursive) {
+            return (Some(booking(history, &recursive).unwrap_or_default()), None);
+        }
+        let scoped = call.scoped_name(target).filter(|name| history.knows(name));
+        let name = scoped.as_deref().unwrap_or(target);
+        (
+            booking(history, name).or_else(|| self.usual.of_kind(extension(target))),
+            history.cost(name),
+        )
     }
 
     pub(super) fn is_wanted(&self, node: JobId) -> bool {
@@ -43,16 +62,15 @@ impl Knowledge {
         self.graph.nodes().map(cost).collect()
     }
 
-    /// Whether some jobs that could run together would pass the budget. Dependencies are ignored,
-    /// because some of them are guesses.
-    pub(super) fn can_pass_budget(&self, workers: NonZeroUsize) -> bool {
-        let mut sizes: Vec<u64> = self.wanted_jobs().map(|job| self.graph.memory(job).0).collect();
-        // A job that was killed before it ever succeeded has a size, and is no job of the graph.
-        let untimed = self.history.peaks().filter(|(job, _)| self.history.cost(job).is_none());
-        sizes.extend(untimed.map(|(_, size)| size.0));
-        sizes.sort_unstable();
-        let largest = sizes.into_iter().rev().take(workers.get()).fold(0, u64::saturating_add);
-        self.graph.memory_budget().is_some_and(|budget| largest > budget.0)
+    /// The bookings of the jobs that may run. A job that was killed before it ever succeeded has
+    /// one, and is no job of the graph.
+    pub(super) fn bookings(&self) -> impl Iterator<Item = Bytes> {
+        let may_run = |job: &&str| self.graph.find(job).is_none_or(|node| self.is_wanted(node));
+        self.history
+            .peaks()
+            .map(|(job, _)| job)
+            .filter(may_run)
+            .filter_map(|job| booking(&self.history, job))
     }
 
     /// How long jobs of these costs take through the gate, and in make's own order.

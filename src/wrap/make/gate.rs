@@ -1,6 +1,6 @@
 //! Steering: holds the first line of each job until the [queue](super::queue) gives it its turn.
 //!
-//! The gate is no process. The [tracer](super::tracer) stops make's own child before it has run,
+//! The gate is no process. The [`Tracer`] stops make's own child before it has run,
 //! and lets it go later. Only a job's first line is held, since make keeps its slot for the rest.
 
 use std::os::fd::BorrowedFd;
@@ -14,19 +14,26 @@ use super::forecast::Knowledge;
 use super::jobserver::Jobserver;
 use super::lookahead::Lookahead;
 use super::options::Options;
-use super::procfs::{self, Pid};
 use super::queue::{Arrival, Queue, Turn};
 use super::recording::{CallIndex, JobIndex, Recording};
-use super::stall::{self, Running, Stall};
 use super::traced::{Activity, Job, Phase, Terms, TracedMake};
-use super::tracer::{self, Event, Tracer};
 use super::watch::{Ended, Hello, Watch};
-use crate::Micros;
+use crate::wrap::supervise::{Guard, Need, SIZE_AT_GATE};
+use crate::wrap::sys::machine::Machine;
+use crate::wrap::sys::{self, Event, Pid, Trace, Tracer, procfs};
+use crate::{Bytes, Micros};
 
 /// The most jobs that are held at once. Each is a process that has yet to touch its memory.
 const MOST_HELD: u64 = 4_096;
 /// Held jobs may use up one part in so many of a limit on processes or open files.
 const LIMIT_RATIO: u64 = 4;
+/// And one part in so many of the memory budget.
+const BUDGET_RATIO: u64 = 16;
+/// How often the running jobs are looked at while none starts or ends.
+const STALL_LOOK: Duration = Duration::from_millis(100);
+/// An overdue job that spins looks like one that works. So one held job is let through whenever
+/// nothing has started or ended for this long.
+const SPINNING_PATIENCE: Duration = Duration::from_secs(60);
 /// How soon to look again at a busy make. The longer it stays busy, the rarer the looks.
 const QUICKEST_LOOK: Duration = Duration::from_micros(250);
 const SLOWEST_LOOK: Duration = Duration::from_millis(10);
@@ -38,6 +45,9 @@ const FATAL_SIGNALS: [libc::c_int; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQU
 pub(super) struct Purpose {
     /// Whether the jobs could pass the memory budget.
     pub(super) keeps_budget: bool,
+    pub(super) budget: Option<Bytes>,
+    /// False where no cost is known, so that make's own order is as good as any.
+    pub(super) reorders: bool,
     /// A job that is shorter than this is not worth holding to make way for others.
     pub(super) shortest_held: Micros,
 }
@@ -53,13 +63,12 @@ pub(super) struct Summary {
     pub(super) has_misjudged: bool,
     /// Why some make's jobs were not ordered.
     pub(super) obstacle: Option<String>,
-    /// Whether some make could not be traced, so that its jobs were not held at all.
-    pub(super) has_missed_a_make: bool,
     /// A job whose program was denied its set-user-ID privileges.
     pub(super) unprivileged: Option<String>,
 }
 
 pub(super) struct Gate<'k> {
+    knowledge: &'k Knowledge,
     purpose: Purpose,
     tracer: Tracer,
     queue: Queue<'k>,
@@ -73,7 +82,9 @@ pub(super) struct Gate<'k> {
     /// The makes that have had a job skipped.
     cut_short: FxHashSet<Pid>,
     makefiles: Makefiles,
-    stalls: stall::Detector,
+    /// When a line last started or ended, and when the gate last looked for a stall.
+    last_progress: Instant,
+    last_look: Instant,
     summary: Summary,
 }
 
@@ -85,24 +96,29 @@ impl<'k> Gate<'k> {
         purpose: Purpose,
         options: &Options,
     ) -> Self {
-        let budget = knowledge.graph.memory_budget();
         Self {
+            knowledge,
             purpose,
             tracer: Tracer::new(top),
-            queue: Queue::new(Lookahead::new(knowledge), budget, room(options)),
+            queue: Queue::new(Lookahead::new(knowledge), most_held(options, purpose.budget)),
             makes: FxHashMap::default(),
             loading: FxHashMap::default(),
             owners: FxHashMap::default(),
             committed: FxHashSet::default(),
             cut_short: FxHashSet::default(),
             makefiles: Makefiles::default(),
-            stalls: stall::Detector::new(),
+            last_progress: Instant::now(),
+            last_look: Instant::now(),
             summary: Summary::default(),
         }
     }
 
+    pub(super) fn keeps_budget(&self) -> bool {
+        self.purpose.keeps_budget
+    }
+
     /// Takes on a make that waits at the barrier, or leaves it to be watched.
-    pub(super) fn greet(&mut self, watch: &mut Watch<'_>, hello: &Hello) {
+    pub(super) fn greet(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, hello: &Hello) {
         let Hello { make: id, call, ref options, ref makefiles } = *hello;
         let recording = &watch.recording;
         let Some(process) = procfs::process(id) else { return };
@@ -123,7 +139,7 @@ impl<'k> Gate<'k> {
             None => None,
         };
         let terms = Terms {
-            may_reorder: shares_jobserver && obstacle.is_none(),
+            may_reorder: self.purpose.reorders && shares_jobserver && obstacle.is_none(),
             writes_files: writer.is_some(),
             has_double_colon: double_colon.is_some(),
             goes_on: options.keeps_going || options.ignores_errors,
@@ -135,11 +151,13 @@ impl<'k> Gate<'k> {
         }
         if let Err(error) = self.tracer.attach(id) {
             self.summary.obstacle = Some(format!("make cannot be traced: {error}"));
-            self.summary.has_missed_a_make = true;
             return;
         }
         let earlier = self.makes.insert(id, TracedMake::new(id, process, terms));
-        earlier.into_iter().flat_map(|make| make.jobs).for_each(|(job, _)| self.queue.finish(job));
+        earlier
+            .into_iter()
+            .flat_map(|make| make.jobs)
+            .for_each(|(job, _)| self.queue.finish(guard, job));
         self.queue.add_make(id, shares_jobserver, recording.calls[call].parent);
         watch.leave_to_gate(id);
     }
@@ -159,7 +177,7 @@ impl<'k> Gate<'k> {
     }
 
     pub(super) fn line_ended(&mut self, Ended { make, job, process, status }: Ended) {
-        self.stalls.progress();
+        self.last_progress = Instant::now();
         if let Some(make) = self.makes.get_mut(&make) {
             make.line_ended(job, process, status.map(|status| status.success()));
         }
@@ -171,17 +189,21 @@ impl<'k> Gate<'k> {
         self.tracer.events()
     }
 
-    pub(super) fn handle(&mut self, watch: &mut Watch<'_>, event: Event) {
+    pub(super) fn handle(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, event: Event) {
         match event {
-            Event::Spawned { make, child } => {
+            Event::Spawned { parent: make, child } => {
                 let traced = self.makes.get_mut(&make).filter(|_| watch.runs_recipes(make));
                 let job = traced.and_then(TracedMake::owner_of_child);
-                let follow = job.is_some_and(|job| self.spawned(watch, make, job, child));
-                self.tracer.resume_after_spawn(make, child, follow);
+                let follow = job.is_some_and(|job| self.spawned(guard, watch, make, job, child));
+                self.tracer.resume_after_spawn(
+                    make,
+                    child,
+                    if follow { Trace::ToGate } else { Trace::No },
+                );
             }
             Event::Loaded { child } => match self.loading.remove(&child) {
-                Some((make, job)) => self.loaded(watch, make, job, child),
-                None => _ = tracer::release(child),
+                Some((make, job)) => self.loaded(guard, watch, make, job, child),
+                None => _ = sys::release(child),
             },
             Event::Lost { child } => {
                 let Some((make, job)) = self.loading.remove(&child) else { return };
@@ -190,35 +212,42 @@ impl<'k> Gate<'k> {
                     make.line_ended(job, child, None);
                 }
             }
-            Event::Signalled { make, signal } => {
+            Event::Signalled { parent: make, signal } => {
                 let handles = |make: &TracedMake| make.process.handles(signal);
                 if FATAL_SIGNALS.contains(&signal) && self.makes.get(&make).is_some_and(handles) {
                     self.queue.give_up(make);
-                    self.dismiss(watch, make);
+                    self.dismiss(guard, watch, make);
                 }
             }
-            Event::Ended { make, has_succeeded } => {
+            Event::Ended { parent: make, has_succeeded } => {
                 self.summary.has_misjudged |= has_succeeded && self.cut_short.contains(&make);
                 self.queue.give_up(make);
-                self.dismiss(watch, make);
+                self.dismiss(guard, watch, make);
                 let jobs = self.makes.remove(&make).into_iter().flat_map(|make| make.jobs);
-                jobs.for_each(|(job, _)| self.queue.finish(job));
+                jobs.for_each(|(job, _)| self.queue.finish(guard, job));
                 self.queue.remove_make(make);
             }
         }
     }
 
     /// Returns whether the child is to be followed until it has loaded its program.
-    fn spawned(&mut self, watch: &mut Watch<'_>, id: Pid, index: JobIndex, child: Pid) -> bool {
+    fn spawned(
+        &mut self,
+        guard: &mut Guard<'_>,
+        watch: &mut Watch<'_>,
+        id: Pid,
+        index: JobIndex,
+        child: Pid,
+    ) -> bool {
         let Some(make) = self.makes.get_mut(&id) else { return false };
-        make.spawned(index).into_iter().for_each(|done| self.queue.finish(done));
+        make.spawned(index).into_iter().for_each(|done| self.queue.finish(guard, done));
         match make.jobs.get_mut(&index) {
             Some(Job { phase: Phase::Held, .. }) => return false,
             Some(job) => {
                 job.process = child;
                 job.enter(Phase::Running);
                 if !watch.recording.jobs[index].is_skipped && !make.terms.has_double_colon {
-                    self.begin_line(watch, id, index, child);
+                    self.begin_line(guard, watch, id, index, child, None);
                     return false;
                 }
             }
@@ -228,18 +257,28 @@ impl<'k> Gate<'k> {
         true
     }
 
-    fn loaded(&mut self, watch: &mut Watch<'_>, id: Pid, index: JobIndex, child: Pid) {
+    fn loaded(
+        &mut self,
+        guard: &mut Guard<'_>,
+        watch: &mut Watch<'_>,
+        id: Pid,
+        index: JobIndex,
+        child: Pid,
+    ) {
         let job = &watch.recording.jobs[index];
         // The rest of a skipped recipe is skipped too, and so is a line whose make has been killed.
         let Some(make) = self.makes.get_mut(&id).filter(|_| !job.is_skipped) else {
-            self.begin_line(watch, id, index, child);
-            return tracer::skip(child);
+            self.begin_line(guard, watch, id, index, child, Some(Need::Booked(Bytes::ZERO)));
+            if sys::skip(child).is_err() {
+                self.release(&watch.recording, index, child);
+            }
+            return;
         };
         let is_under_way = make.jobs.get(&index).is_some_and(|job| job.process == child);
-        if procfs::is_shell_function(child, id) {
+        if is_shell_function(child, id) {
             if is_under_way {
                 make.jobs.remove(&index);
-                self.queue.finish(index);
+                self.queue.finish(guard, index);
             }
             make.started_shell(index, child);
             if !effects::is_query(&procfs::command_line(child)) {
@@ -250,7 +289,7 @@ impl<'k> Gate<'k> {
         // The gate holds one process for a job. A second in its place would strand the first.
         if make.jobs.contains_key(&index) {
             if is_under_way {
-                self.begin_line(watch, id, index, child);
+                self.begin_line(guard, watch, id, index, child, None);
             }
             return self.release(&watch.recording, index, child);
         }
@@ -258,22 +297,35 @@ impl<'k> Gate<'k> {
         let is_committed = make.terms.writes_files || self.committed.contains(&index);
         let is_short = profile.cost.is_some_and(|cost| cost < self.purpose.shortest_held);
         let lends_token = make.terms.may_reorder && !is_committed && !is_short;
-        let (phase, since, cost) = (Phase::Held, Instant::now(), profile.cost);
-        make.jobs.insert(index, Job { phase, since, process: child, cost });
+        make.jobs.insert(index, Job { phase: Phase::Held, since: Instant::now(), process: child });
+        let (booking, _) = self.knowledge.figures(&watch.recording.calls[job.call], &job.target);
+        let need = guard.set_aside(child, booking);
         self.owners.insert(index, id);
-        self.queue.hold(Arrival { job: index, make: id, profile, lends_token, is_committed });
+        self.queue.hold(Arrival { job: index, make: id, profile, need, lends_token, is_committed });
         self.summary.jobs += 1;
     }
 
     /// Starts the jobs whose turn it is. Call it after every batch of news.
-    pub(super) fn advance(&mut self, watch: &mut Watch<'_>) {
-        if self.queue.is_empty() {
+    pub(super) fn advance(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>) {
+        let is_look_due = self.last_look.elapsed() >= STALL_LOOK;
+        self.take_turns(guard, watch, is_look_due);
+        if is_look_due {
+            self.last_look = Instant::now();
+            let busy =
+                self.makes.iter().filter(|(_, make)| matches!(make.activity, Activity::Busy(_)));
+            self.queue.free_stuck_makes(busy.map(|(&id, _)| id));
+        }
+    }
+
+    fn take_turns(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, looks_for_stall: bool) {
+        // The guard's own jobs may wait for the memory of one that is done.
+        if self.queue.is_empty() && !looks_for_stall {
             return self.queue.settle(true);
         }
         for (&id, make) in &mut self.makes {
             if matches!(make.activity, Activity::Busy(_)) {
                 let (done, is_giving_up) = make.look();
-                done.into_iter().for_each(|job| self.queue.finish(job));
+                done.into_iter().for_each(|job| self.queue.finish(guard, job));
                 if is_giving_up {
                     self.queue.give_up(id);
                 }
@@ -289,33 +341,38 @@ impl<'k> Gate<'k> {
         let may_lend = holding().all(|(_, make)| make.has_rested() || !make.terms.may_reorder);
         let is_showing = !self.loading.is_empty()
             || self.makes.values().any(|make| make.activity != Activity::WaitingForChild);
-        let mut turns = self.queue.take_turns(is_showing);
-        if turns.is_empty() && self.stalls.is_due() {
-            let stall = self.stalls.look(&self.running_lines());
-            turns.extend(
-                stall.and_then(|stall| self.queue.let_oldest_through(stall == Stall::Lasting)),
-            );
+        let mut turns = self.queue.take_turns(guard, is_showing);
+        if turns.is_empty() && looks_for_stall && !self.queue.is_empty() && self.is_stalled(guard) {
+            turns.extend(self.queue.let_oldest_through(guard));
         }
         self.queue.settle(may_lend);
-        turns.into_iter().for_each(|turn| self.take(watch, turn));
+        turns.into_iter().for_each(|turn| self.take(guard, watch, turn));
     }
 
-    fn running_lines(&self) -> Vec<Running> {
+    /// Whether the running jobs seem to wait for a held one, as the two ends of a named pipe would.
+    /// Passing `-j` costs little, so this takes less than it does for the budget to give way.
+    fn is_stalled(&self, guard: &mut Guard<'_>) -> bool {
         let jobs = self.makes.values().flat_map(|make| &make.jobs);
         let running = jobs.filter(|&(&index, job)| {
             matches!(job.phase, Phase::Running) && !self.queue.is_parent(index)
         });
-        running
-            .map(|(_, &Job { process, since, cost, .. })| Running { process, since, cost })
-            .collect()
+        let mut lines = running.map(|(_, job)| job.process);
+        match self.last_progress.elapsed() {
+            standstill if standstill > SPINNING_PATIENCE => {
+                lines.all(|line| guard.is_overdue(line) || guard.has_idled(line, STALL_LOOK))
+            }
+            standstill => {
+                standstill > 2 * STALL_LOOK && lines.all(|line| guard.has_idled(line, STALL_LOOK))
+            }
+        }
     }
 
-    fn dismiss(&mut self, watch: &mut Watch<'_>, make: Pid) {
-        self.queue.dismiss(make).into_iter().for_each(|turn| self.take(watch, turn));
+    fn dismiss(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, make: Pid) {
+        self.queue.dismiss(make).into_iter().for_each(|turn| self.take(guard, watch, turn));
     }
 
-    fn take(&mut self, watch: &mut Watch<'_>, turn: Turn) {
-        let (Turn::Run(index) | Turn::Skip(index)) = turn;
+    fn take(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, turn: Turn) {
+        let (Turn::Run(index, _) | Turn::Skip(index)) = turn;
         let Some(id) = self.owners.remove(&index) else { return };
         let Some(job) = self.makes.get_mut(&id).and_then(|make| make.jobs.get_mut(&index)) else {
             return;
@@ -323,44 +380,57 @@ impl<'k> Gate<'k> {
         log::trace!("{turn:?}: {}", watch.recording.jobs[index].target);
         job.enter(Phase::Running);
         let child = job.process;
-        self.begin_line(watch, id, index, child);
-        if matches!(turn, Turn::Run(_)) {
-            // Should the job be taken for done too early, its next line comes here again.
-            self.committed.insert(index);
-            self.release(&watch.recording, index, child);
-        } else {
+        let need = match &turn {
+            Turn::Run(_, need) => need.clone(),
+            Turn::Skip(_) => Need::Booked(Bytes::ZERO),
+        };
+        if let Need::Booked(size) = need {
+            guard.book(index, size);
+        }
+        self.begin_line(guard, watch, id, index, child, Some(need));
+        if matches!(turn, Turn::Skip(_)) && sys::skip(child).is_ok() {
             watch.recording.jobs[index].is_skipped = true;
             self.summary.skipped += 1;
             self.cut_short.insert(id);
-            tracer::skip(child);
+        } else {
+            // Should the job be taken for done too early, its next line comes here again.
+            self.committed.insert(index);
+            self.release(&watch.recording, index, child);
         }
     }
 
-    fn begin_line(&mut self, watch: &mut Watch<'_>, make: Pid, job: JobIndex, process: Pid) {
-        self.stalls.progress();
-        if !watch.begin_line(make, job, process, Instant::now()) {
+    fn begin_line(
+        &mut self,
+        guard: &mut Guard<'_>,
+        watch: &mut Watch<'_>,
+        make: Pid,
+        job: JobIndex,
+        process: Pid,
+        need: Option<Need>,
+    ) {
+        self.last_progress = Instant::now();
+        if !watch.begin_line(guard, make, job, process, Instant::now(), need) {
             self.line_ended(Ended { make, job, process, status: None });
         }
     }
 
     fn release(&mut self, recording: &Recording, job: JobIndex, child: Pid) {
-        if tracer::release(child).is_err() {
+        if sys::release(child).is_err() {
             self.summary.unprivileged = Some(recording.jobs[job].target.clone());
         }
     }
 
     /// When to call [`Self::advance`] again if nothing happens.
-    pub(super) fn timeout(&self) -> Option<Duration> {
+    pub(super) fn timeout(&self) -> Duration {
         if self.queue.is_empty() {
-            return None;
+            return STALL_LOOK;
         }
         let looks = self.makes.values().filter_map(|make| match make.activity {
             Activity::Busy(since) => Some((since.elapsed() / 4).clamp(QUICKEST_LOOK, SLOWEST_LOOK)),
             _ => None,
         });
-        let idle =
-            if self.queue.is_waiting_for_make() { SLOWEST_LOOK / 4 } else { stall::INTERVAL };
-        looks.chain([idle]).min()
+        let idle = if self.queue.is_waiting_for_make() { SLOWEST_LOOK / 4 } else { STALL_LOOK };
+        looks.fold(idle, Duration::min)
     }
 
     /// A descriptor that calls for [`Self::advance`] once it is readable.
@@ -369,22 +439,38 @@ impl<'k> Gate<'k> {
     }
 
     /// Once the top make has ended, lets go of the jobs of any make that has outlived it.
-    pub(super) fn close(mut self, watch: &mut Watch<'_>, top: Pid) -> Summary {
+    pub(super) fn close(
+        mut self,
+        guard: &mut Guard<'_>,
+        watch: &mut Watch<'_>,
+        top: Pid,
+    ) -> Summary {
         let status = procfs::process(top).and_then(|top| top.status);
         self.summary.has_misjudged |=
             status.is_some_and(|status| status.success()) && self.cut_short.contains(&top);
         self.queue.give_up(top);
         for make in self.makes.keys().copied().collect::<Vec<_>>() {
-            self.dismiss(watch, make);
+            self.dismiss(guard, watch, make);
         }
         Summary { has_reordered: self.queue.has_reordered, ..self.summary }
     }
 }
 
-/// How many jobs may be held without nearing a limit on processes or open files.
-fn room(options: &Options) -> usize {
+/// Whether this new child of make is a `$(shell)`: its output is a pipe, and not make's own.
+fn is_shell_function(child: Pid, make: Pid) -> bool {
+    procfs::pipe(child, 1).is_some_and(|own| procfs::pipe(make, 1) != Some(own))
+}
+
+/// How many jobs may be held without nearing a limit on processes, open files or memory.
+fn most_held(options: &Options, budget: Option<Bytes>) -> usize {
     // Under -O, make keeps two files open for each job that it has started.
-    let files = getrlimit(Resource::Nofile).current.filter(|_| options.syncs_output);
-    let limits = [files, getrlimit(Resource::Nproc).current, procfs::cgroup_process_limit()];
-    limits.into_iter().flatten().map(|limit| limit / LIMIT_RATIO).fold(MOST_HELD, u64::min) as usize
+    let files = if options.syncs_output { getrlimit(Resource::Nofile).current } else { None };
+    let limits = [files, getrlimit(Resource::Nproc).current, Machine::current().process_limit()];
+    let for_memory = budget.map(|budget| budget.0 / BUDGET_RATIO / SIZE_AT_GATE.0);
+    limits
+        .into_iter()
+        .flatten()
+        .map(|limit| limit / LIMIT_RATIO)
+        .chain(for_memory)
+        .fold(MOST_HELD, u64::min) as usize
 }

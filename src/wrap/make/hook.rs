@@ -6,15 +6,15 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, PipeWriter, Read, Write};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::OpenOptionsExt;
 use std::{env, process};
 
-use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::io::DupFlags;
 
-use super::procfs::{self, Pid};
+use crate::wrap::sys::procfs::{self, shared_path as path};
+use crate::wrap::sys::{self, Handle, Pid};
 use crate::wrap::text::lossy;
 
 const MAKEFILE: &str = include_str!("hook.mk");
@@ -36,14 +36,21 @@ pub(super) enum Message {
     Hello { flags: String, makefiles: String },
     /// It is about to start a line of a recipe, or a `$(shell)` in one. `children` are those that
     /// it had before.
-    Line { children: Vec<Pid>, target: String, prerequisites: String },
+    Line { children: Vec<Pid>, target: String, prerequisites: Prerequisites },
+}
+
+/// A target's prerequisites, as make wrote them. Most builds never need them split.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(super) struct Prerequisites {
+    pub(super) normal: String,
+    pub(super) order_only: String,
 }
 
 /// The files, which last as long as this does.
 pub(super) struct Hook {
     makefile: File,
     /// Any folder: the makefile resolves its path to see whether the wrapper still lives.
-    _alive: File,
+    alive: File,
     messages: File,
     /// What has been read of a message that is not yet whole.
     unread: Vec<u8>,
@@ -54,14 +61,9 @@ pub(super) struct Hook {
 
 impl Hook {
     pub(super) fn new() -> io::Result<Self> {
-        if fs::read_link("/proc/self").ok() != Some(process::id().to_string().into()) {
-            return Err(io::Error::other("/proc does not show this process"));
-        } else if procfs::children(procfs::own()).is_none() {
-            return Err(io::Error::other("/proc does not list a process's children"));
-        }
-        procfs::open(procfs::own())
+        Handle::open(sys::own_id())
             .map_err(|_| io::Error::other("Linux 5.3 or later is needed"))?;
-        let mut makefile = File::from(memfd_create(MEMORY_NAME, MemfdFlags::CLOEXEC)?);
+        let mut makefile = sys::memory_file(MEMORY_NAME)?;
         let alive = File::open("/proc")?;
         // Opened for writing too, the pipe does not reach its end whenever a make closes it.
         let (pipe, _writer) = io::pipe()?;
@@ -81,12 +83,15 @@ impl Hook {
             .replace("@TAB@", "\t");
         makefile.write_all(text.as_bytes())?;
         let (barrier, barrier_lock) = (barrier.into(), Some(lock));
-        Ok(Self { makefile, _alive: alive, messages, unread: Vec::new(), barrier, barrier_lock })
+        Ok(Self { makefile, alive, messages, unread: Vec::new(), barrier, barrier_lock })
     }
 
     /// The value of `MAKEFILES` for make: the hook, and then the user's.
     pub(super) fn makefiles(&self) -> OsString {
-        let (hook, others) = (path(&self.makefile), env::var_os("MAKEFILES").unwrap_or_default());
+        // Each make expands this for itself. One that cannot reach the hook, as under another user,
+        // would otherwise try to make it, and might have a rule that matches anything.
+        let hook = format!("$(if $(realpath {}),{})", path(&self.alive), path(&self.makefile));
+        let others = env::var_os("MAKEFILES").unwrap_or_default();
         let all: Vec<&[u8]> = [hook.as_bytes()].into_iter().chain(words(&others)).collect();
         OsString::from_vec(all.join(&b' '))
     }
@@ -125,10 +130,6 @@ impl Hook {
     }
 }
 
-fn path(file: &impl AsRawFd) -> String {
-    format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd())
-}
-
 /// `None` for padding, and for a message that another has cut into.
 fn parse(line: &str) -> Option<(Pid, Message)> {
     let fields: Vec<&str> = line.trim_matches(' ').split('\t').collect();
@@ -138,10 +139,10 @@ fn parse(line: &str) -> Option<(Pid, Message)> {
         ["hello", _, flags, makefiles, "."] => {
             Message::Hello { flags: flags.to_owned(), makefiles: makefiles.to_owned() }
         }
-        ["line", _, children, target, prerequisites, "."] => Message::Line {
+        ["line", _, children, target, normal, order_only, "."] => Message::Line {
             children: procfs::parse_ids(children)?,
             target: target.to_owned(),
-            prerequisites: prerequisites.to_owned(),
+            prerequisites: Prerequisites { normal: normal.into(), order_only: order_only.into() },
         },
         _ => return None,
     };
@@ -151,7 +152,8 @@ fn parse(line: &str) -> Option<(Pid, Message)> {
 /// Whether a wrapper above this process already hooks every make.
 pub(super) fn is_inherited() -> bool {
     words(&env::var_os("MAKEFILES").unwrap_or_default()).any(|word| {
-        fs::read_link(OsStr::from_bytes(word))
+        let file = word.rsplit(|&byte| byte == b',').next().unwrap_or(word);
+        fs::read_link(OsStr::from_bytes(file.strip_suffix(b")").unwrap_or(file)))
             .is_ok_and(|file| file.to_string_lossy().contains(MEMORY_NAME))
     })
 }
@@ -166,9 +168,12 @@ mod tests {
 
     #[test]
     fn a_message_is_taken_whole_or_not_at_all() {
-        let (target, prerequisites) = ("two words".to_owned(), "a b".to_owned());
+        let (target, prerequisites) = (
+            "two words".to_owned(),
+            Prerequisites { normal: "a b".into(), order_only: "c".into() },
+        );
         let line = Message::Line { children: vec![8, 9], target, prerequisites };
-        assert_eq!(parse("   line\t7\t8 9 \ttwo words\ta b\t.   "), Some((7, line)));
+        assert_eq!(parse("   line\t7\t8 9 \ttwo words\ta b\tc\t.   "), Some((7, line)));
         for cut in ["    ", "line\t7\t\tx\ta bstart\t8\t.", "c d\t."] {
             assert_eq!(parse(cut), None, "{cut}");
         }

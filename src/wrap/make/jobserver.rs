@@ -7,17 +7,18 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::procfs::Pid;
+use crate::wrap::sys::{Pid, procfs};
 
 const DEBT_PATIENCE: Duration = Duration::from_millis(200);
 
 /// Where a make gets its tokens.
 pub(super) struct Jobserver {
-    path: String,
+    path: PathBuf,
     /// The pipe's device and inode.
     identity: (u64, u64),
 }
@@ -25,13 +26,14 @@ pub(super) struct Jobserver {
 impl Jobserver {
     /// The one that `auth`, from `MAKEFLAGS`, names in this make.
     pub(super) fn find(make: Pid, auth: &str) -> Option<Self> {
-        let identity = |path: &str| {
+        let identity = |path: &Path| {
             let file = std::fs::metadata(path).ok()?;
             file.file_type().is_fifo().then(|| (file.dev(), file.ino()))
         };
-        let end = |number: &str| Some(format!("/proc/{make}/fd/{}", number.parse::<u32>().ok()?));
+        let end =
+            |number: &str| Some(procfs::path(make, &format!("fd/{}", number.parse::<u32>().ok()?)));
         let (path, write_end) = match auth.strip_prefix("fifo:") {
-            Some(path) => (path.to_owned(), path.to_owned()),
+            Some(path) => (path.into(), path.into()),
             None => auth.split_once(',').and_then(|(read, write)| end(read).zip(end(write)))?,
         };
         let identity = identity(&path).filter(|&read| Some(read) == identity(&write_end))?;
@@ -109,12 +111,26 @@ impl Tokens {
 
     /// Puts the tokens in hand back into the pipe.
     pub(super) fn lend(&mut self) {
+        if self.any_in_hand() {
+            self.put(self.balance as usize);
+        }
+    }
+
+    /// Frees a make that is stuck in reading this pipe, with a token that is then owed.
+    ///
+    /// make 4.2 waits until a token is there, and then reads it in a way that a job's end does not
+    /// interrupt. If the wrapper takes the token in between, make never reaps a job again.
+    pub(super) fn free_if_stuck(&mut self, make: Pid) {
+        let read = procfs::sleep(make).filter(|sleep| sleep.call == libc::SYS_read);
+        if read.is_some_and(|read| procfs::pipe(make, read.arguments[0]) == Some(self.identity)) {
+            self.put(1);
+        }
+    }
+
+    fn put(&mut self, count: usize) {
         // The write end is never kept, because make exits only once no process holds one.
-        let path = format!("/proc/self/fd/{}", self.pipe.as_raw_fd());
-        if self.any_in_hand()
-            && let Ok(mut end) = File::options().write(true).open(path)
-        {
-            self.balance -= end.write(&vec![b'+'; self.balance as usize]).unwrap_or(0) as isize;
+        if let Ok(mut end) = File::options().write(true).open(procfs::shared_path(&self.pipe)) {
+            self.balance -= end.write(&vec![b'+'; count]).unwrap_or(0) as isize;
         }
     }
 }

@@ -11,8 +11,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::recording::{Call, FILE_CLOCK_LAG, Job, JobIndex, Recording};
 use crate::Micros;
+use crate::history::journal::JobRun;
 use crate::history::{History, learned};
-use crate::wrap::memory;
+use crate::wrap::supervise::{Outcome, Run};
 
 /// A small rebuild does not check whether every other target still exists, which would take longer
 /// than its jobs do. It checks at most so many for each job.
@@ -23,6 +24,10 @@ const WORTH_SAVING: Micros = Micros(50);
 /// A make with nothing to do can end before it is traced to its job. A job that lasts this long
 /// and starts no make is no longer recursive.
 const QUICKEST_MAKE: Micros = Micros::from_millis(100);
+
+/// The journal leaves out the jobs' inputs if their names are longer than this in all, as a
+/// kernel's headers are.
+const MOST_INPUTS: usize = 16 << 20;
 
 /// Each job's name in `history`.
 pub(super) fn names(recording: &Recording, history: &History) -> Vec<String> {
@@ -51,51 +56,71 @@ pub(super) fn is_worth_saving(recording: &Recording, history: &History) -> bool 
         || recording.jobs.iter().zip(names(recording, history)).any(is_news)
 }
 
-/// How the build as a whole went.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Outcome {
-    /// Whether make reached its goals.
-    pub(super) is_complete: bool,
-    pub(super) is_interrupted: bool,
-    /// False if the build was suspended on the way.
-    pub(super) are_times_true: bool,
-    pub(super) was_sampled: bool,
+pub(super) fn outcome<'a>(
+    job: &'a Job,
+    name: &'a str,
+    has_succeeded: bool,
+    run: &Run,
+) -> Outcome<'a> {
+    Outcome {
+        name,
+        usage: job.usage.as_ref(),
+        time: Micros::from_millis(job.time.0.div_ceil(1_000).max(1)),
+        is_time_true: !run.exit.suspended,
+        has_succeeded,
+        build_uses_cache: run.uses_cache,
+    }
+}
+
+fn has_succeeded(recording: &Recording, job: &Job, run: &Run) -> bool {
+    match job.status {
+        // A signal can come between two lines of a recipe.
+        Some(status) if !run.exit.interrupted => status.success(),
+        _ => run.exit.status.success() || !job.has_failed() && recording.has_written_target(job),
+    }
+}
+
+/// The jobs that really ran.
+pub(super) fn journal_entries(recording: &Recording, history: &History, run: &Run) -> Vec<JobRun> {
+    let has_inputs = recording.size_of_inputs() <= MOST_INPUTS;
+    let mut entries = Vec::new();
+    for (job, name) in recording.jobs.iter().zip(names(recording, history)) {
+        let is_recursive = learned::recursive_target(&name).is_some();
+        if job.is_skipped
+            || job.time == Micros::ZERO && (is_recursive || !recording.has_written_target(job))
+        {
+            continue;
+        }
+        // A failure that make ignores is none.
+        let is_good = run.exit.status.success() || has_succeeded(recording, job, run);
+        let outcome = outcome(job, &name, is_good, run);
+        let end = Micros::from(end_of(job).duration_since(run.began_on).unwrap_or_default());
+        let inputs = if has_inputs { recording.inputs(job).collect() } else { Vec::new() };
+        entries.push(JobRun { inputs, ..outcome.journal_entry(end.max(outcome.time)) });
+    }
+    entries
 }
 
 /// Records all that the build showed.
-pub(super) fn record(recording: &Recording, history: &mut History, outcome: Outcome) {
-    let names = names(recording, history);
-    record_edges(recording, &names, history, outcome.is_complete);
+pub(super) fn record(recording: &Recording, history: &mut History, run: &Run) {
+    let (names, is_complete) = (names(recording, history), run.exit.status.success());
+    record_edges(recording, &names, history, is_complete);
     let is_failure_seen = recording.jobs.iter().any(|job| job.has_failed() && !job.is_recursive);
     for (job, name) in recording.jobs.iter().zip(&names).filter(|(job, _)| !job.is_skipped) {
-        let has_succeeded = match job.status {
-            // A signal can come between two lines of a recipe.
-            Some(status) if !outcome.is_interrupted => status.success(),
-            _ => outcome.is_complete || !job.has_failed() && recording.has_written_target(job),
-        };
+        let has_succeeded = has_succeeded(recording, job, run);
         let is_recursive = learned::recursive_target(name).is_some();
-        if !outcome.is_interrupted && !is_recursive {
+        if !run.exit.interrupted && !is_recursive {
             let is_to_blame = job.has_failed() || !is_failure_seen;
-            history.set_failed(name, !outcome.is_complete && !has_succeeded && is_to_blame);
+            history.set_failed(name, !is_complete && !has_succeeded && is_to_blame);
         }
         // make runs no process for a line that is only `:`, which is what Kbuild's recipes become
         // for a target that is up to date. That must not replace the cost of a real run.
         let was_unseen = job.time == Micros::ZERO;
-        if was_unseen && (is_recursive || history.cost(name).is_some()) {
-            continue;
-        }
-        let time = Micros::from_millis(job.time.0.div_ceil(1_000).max(1));
-        // A rough time is better than none, without which the job would be missing from the graph.
-        let is_usable = outcome.are_times_true || history.cost(name).is_none();
-        let time = Some(time).filter(|_| has_succeeded && is_usable);
-        if outcome.was_sampled {
-            memory::record(history, name, job.usage.as_ref(), time);
-        }
-        if let Some(time) = time {
-            history.record(name, time);
+        if !was_unseen || !is_recursive && history.cost(name).is_none() {
+            outcome(job, name, has_succeeded, run).record(history);
         }
     }
-    if outcome.is_complete {
+    if is_complete {
         let needed = history.needs().values().flatten().chain(&names);
         let needed: FxHashSet<String> = needed.cloned().collect();
         history.age(|name| needed.contains(name) || learned::is_end(name));

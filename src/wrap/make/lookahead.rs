@@ -11,7 +11,7 @@ use super::forecast::Knowledge;
 use super::recording::Call;
 use crate::graph::{Estimator, extension};
 use crate::history::learned;
-use crate::{Bytes, Graph, JobId, Micros};
+use crate::{Graph, JobId, Micros};
 
 /// What the history says of a job that make has shown.
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +21,6 @@ pub(super) struct Profile {
     /// `None` for a job that is new or recursive.
     pub(super) cost: Option<Micros>,
     pub(super) tail: Micros,
-    pub(super) memory: Bytes,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,7 +37,7 @@ pub(super) struct Lookahead<'k> {
     knowledge: &'k Knowledge,
     graph: &'k Graph,
     tails: Vec<Micros>,
-    /// The usual tail and memory of each kind, for jobs that the history lacks.
+    /// The usual tail of each kind, for jobs that the history lacks.
     usual: Estimator,
     progress: Vec<Progress>,
     /// Jobs that make has probably found ready, but has not yet shown.
@@ -66,7 +65,7 @@ impl<'k> Lookahead<'k> {
         let (mut usual, mut expected, mut absent) = (Estimator::default(), BTreeSet::new(), vec![]);
         for job in graph.jobs().filter(|&job| is_plain_job(graph, job)) {
             let tail = tails[job.index()];
-            usual.learn(graph.kind(job), Some(tail), Some(graph.memory(job)));
+            usual.learn(graph.kind(job), Some(tail), None);
             if !knowledge.is_wanted(job) {
                 continue;
             } else if heads[job.index()] == Micros::ZERO {
@@ -92,8 +91,7 @@ impl<'k> Lookahead<'k> {
             let starts =
                 ends.filter_map(|&end| graph.find(&learned::start_before(graph.name(end))?));
             let tail = starts.chain([recursive]).map(|node| self.tails[node.index()]).max();
-            let (tail, memory) = (tail.unwrap_or_default(), graph.memory(recursive));
-            return Profile { node: None, cost: None, tail, memory };
+            return Profile { node: None, cost: None, tail: tail.unwrap_or_default() };
         }
         let scoped = call.scoped_name(target);
         let names = || scoped.as_deref().into_iter().chain([target]);
@@ -103,9 +101,8 @@ impl<'k> Lookahead<'k> {
                 node: Some(job),
                 cost: Some(graph.cost(job)),
                 tail: self.tails[job.index()],
-                memory: graph.memory(job),
             },
-            // A job that has never succeeded has no node, but may have been killed or have failed.
+            // A job that has never succeeded has no node, but may have failed.
             None => Profile {
                 node: None,
                 cost: None,
@@ -113,10 +110,6 @@ impl<'k> Lookahead<'k> {
                     true => Micros::MAX,
                     false => self.usual.cost(extension(target)),
                 },
-                memory: (names().filter_map(|name| history.memory(name)))
-                    .chain(self.usual.memory(extension(target)))
-                    .max()
-                    .unwrap_or_default(),
             },
         }
     }
@@ -190,7 +183,7 @@ mod tests {
             history.record("last", Micros(1_000));
             history.set_needs(barrier, vec!["first".into()]);
             history.set_needs("last", vec![barrier.into()]);
-            let knowledge = Knowledge::new(history, "", None);
+            let knowledge = Knowledge::new(history, "");
             let mut lookahead = Lookahead::new(&knowledge);
             lookahead.arrived(knowledge.graph.find("first").unwrap());
             assert_eq!(lookahead.is_foremost(Micros(10_000)), is_trusted);

@@ -11,6 +11,7 @@ use std::{fs, thread};
 use serde::{Deserialize, Serialize};
 
 use crate::Micros;
+use crate::wrap::order::is_clear_gain;
 use crate::wrap::report::Forecast;
 
 const FILE_NAME: &str = "make.toml";
@@ -18,12 +19,6 @@ const FILE_NAME: &str = "make.toml";
 const USUAL_GATE_COST: Micros = Micros::MILLISECOND;
 /// In a smaller build, the wrapper's time goes mostly on other things than the gate.
 const FEWEST_JOBS_TO_MEASURE: usize = 50;
-/// The predicted gain must be so many times what the gate costs.
-const SAFETY_FACTOR: u64 = 2;
-/// A gain of less than one part in so many is within the error of the forecast.
-const SMALLEST_GAIN_RATIO: u64 = 33;
-/// Nobody notices a smaller gain.
-const SMALLEST_GAIN: Micros = Micros::from_millis(50);
 /// A job is held only if it lasts so many times what the gate costs.
 const SHORTEST_HELD_RATIO: u64 = 5;
 /// The number of recent times that are kept, of watched builds and of steered ones.
@@ -86,8 +81,7 @@ impl Payoff {
     ) -> bool {
         let processors = thread::available_parallelism().map_or(slots, |count| count.min(slots));
         let cost = Micros(self.gate_cost().0 * jobs as u64 / processors.get() as u64);
-        let least = Micros(forecast.stock.0 / SMALLEST_GAIN_RATIO).max(SMALLEST_GAIN);
-        forecast.stock.saturating_sub(forecast.predicted) > least + Micros(cost.0 * SAFETY_FACTOR)
+        is_clear_gain(forecast, cost)
     }
 
     /// Whether steered builds of this kind were no faster than watched ones. Watched builds go on

@@ -1,16 +1,16 @@
 //! When each job that is held at the gate gets its turn.
 //!
-//! The [`Dispatcher`] says which job is next, by urgency and memory. This file adds what make's
+//! The next job is the most urgent one for which the guard has room. This file adds what make's
 //! [job slots](super::jobserver) demand. A job starts in one of three ways:
 //!
 //! 1. A job that has kept its token starts as soon as its memory is free.
 //! 2. A make with no running job starts its best held job, if need be with no token. Plain make always has
 //!    one slot of its own, and builds with locks or time limits rely on that.
-//! 3. Otherwise a free token starts the dispatcher's next job, unless it is better left to make.
+//! 3. Otherwise a free token starts the next job, unless it is better left to make.
 //!    make needs a token to show a job, and the next one that it shows may be more urgent.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
-use std::num::NonZeroUsize;
 use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
 
@@ -18,13 +18,11 @@ use rustc_hash::FxHashMap;
 
 use super::jobserver::{Jobserver, Tokens};
 use super::lookahead::{Lookahead, Profile};
-use super::procfs::Pid;
 use super::recording::JobIndex;
-use crate::dispatch::{Dispatcher, NewJob};
-use crate::{Bytes, Graph, JobId, Micros};
+use crate::Micros;
+use crate::wrap::supervise::{Guard, Need, Room};
+use crate::wrap::sys::Pid;
 
-/// Tokens limit the jobs, so the dispatcher gets more workers than it can ever use.
-const AMPLE_WORKERS: NonZeroUsize = NonZeroUsize::new(1 << 20).unwrap();
 /// How long a free token is left to a make that is busy, but does not take it.
 const FIRST_PICK: Duration = Duration::from_millis(20);
 /// Slots are kept for expected jobs for at most this share of the held work's length, which bounds
@@ -37,20 +35,24 @@ const OWN_SLOT_PATIENCE: Duration = Duration::from_millis(500);
 /// One slot in so many is left to make for as long as it has more jobs to show.
 const SLOTS_PER_SHOWING_SLOT: usize = 16;
 
+/// A held job's place in the queue: its tail, and then the number of its arrival.
+type Place = (Reverse<Micros>, usize);
+
 /// What to do with a held job.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Turn {
-    Run(JobIndex),
+    Run(JobIndex, Need),
     /// Its make is giving up, and plain make would not have started it.
     Skip(JobIndex),
 }
 
 /// A job that has come to the gate.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Arrival {
     pub(super) job: JobIndex,
     pub(super) make: Pid,
     pub(super) profile: Profile,
+    pub(super) need: Need,
     /// Whether it gives up its token while it is held. If not, it waits for nothing but memory.
     pub(super) lends_token: bool,
     /// Whether it must run even if its make gives up.
@@ -60,15 +62,13 @@ pub(super) struct Arrival {
 /// A job that has had its turn, and is not done.
 struct Started {
     arrival: Arrival,
-    /// Its id, for as long as the dispatcher counts it as running.
-    booking: Option<JobId>,
     /// False while a sub-make on the same jobserver has its slot.
     has_slot: bool,
 }
 
 #[derive(Default)]
 struct Make {
-    held: BTreeSet<JobId>,
+    held: BTreeSet<Place>,
     started: usize,
     shares_jobserver: bool,
     /// The job that started it.
@@ -79,20 +79,20 @@ struct Make {
 }
 
 pub(super) struct Queue<'k> {
-    dispatcher: Dispatcher,
-    began: Instant,
     pub(super) lookahead: Lookahead<'k>,
     tokens: Option<Tokens>,
     /// The jobserver's `-j`.
     slots: usize,
     /// The most jobs that may be held, since each is a process.
-    room: usize,
+    most_held: usize,
     makes: FxHashMap<Pid, Make>,
-    /// By the dispatcher's ids, which rise in order of arrival.
-    held: BTreeMap<JobId, Arrival>,
+    held: BTreeMap<Place, Arrival>,
+    by_arrival: BTreeMap<usize, Place>,
+    /// Those for which there was a slot and no memory.
+    refused: BTreeSet<Place>,
     held_work: Micros,
     /// The held jobs that have kept their token.
-    with_token: Vec<JobId>,
+    with_token: BTreeSet<Place>,
     started: FxHashMap<JobIndex, Started>,
     arrivals: usize,
     /// Since when make has been showing jobs without coming to the end.
@@ -104,28 +104,24 @@ pub(super) struct Queue<'k> {
 }
 
 impl<'k> Queue<'k> {
-    pub(super) fn new(lookahead: Lookahead<'k>, budget: Option<Bytes>, room: usize) -> Self {
+    pub(super) fn new(lookahead: Lookahead<'k>, most_held: usize) -> Self {
         Self {
-            dispatcher: Dispatcher::new(Graph::default().with_memory_budget(budget), AMPLE_WORKERS),
-            began: Instant::now(),
             lookahead,
             tokens: None,
             slots: 1,
-            room,
+            most_held,
             makes: FxHashMap::default(),
             held: BTreeMap::new(),
+            by_arrival: BTreeMap::new(),
+            refused: BTreeSet::new(),
             held_work: Micros::ZERO,
-            with_token: Vec::new(),
+            with_token: BTreeSet::new(),
             started: FxHashMap::default(),
             arrivals: 0,
             showing_since: None,
             free_since: None,
             has_reordered: false,
         }
-    }
-
-    fn now(&self) -> Micros {
-        self.began.elapsed().into()
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -146,14 +142,9 @@ impl<'k> Queue<'k> {
         self.tokens.as_ref().is_some_and(|tokens| tokens.are_of(jobserver))
     }
 
-    /// From now on the memory of the parent's line is booked by the jobs of this make.
     pub(super) fn add_make(&mut self, id: Pid, shares_jobserver: bool, parent: Option<JobIndex>) {
-        let now = self.now();
         if let Some(parent) = parent.and_then(|parent| self.started.get_mut(&parent)) {
             parent.has_slot = !shares_jobserver;
-            if let Some(booking) = parent.booking.take() {
-                let _ = self.dispatcher.finished(booking, now);
-            }
         }
         let make = self.makes.entry(id).or_default();
         (make.shares_jobserver, make.parent) = (shares_jobserver, parent);
@@ -173,31 +164,26 @@ impl<'k> Queue<'k> {
     }
 
     pub(super) fn hold(&mut self, arrival: Arrival) {
-        let Profile { node, cost, tail, memory } = arrival.profile;
-        // The dispatcher books nothing for a job of no cost.
-        let cost = cost.unwrap_or_default().max(Micros::MILLISECOND);
+        let Profile { node, cost, tail } = arrival.profile;
         self.arrivals += 1;
-        let job = NewJob::new(self.arrivals.to_string()).cost(cost).memory(memory);
-        let job = job.followed_by(tail.saturating_sub(cost));
-        let id = self.dispatcher.add(job).expect("the name is new, and the graph bore this cost");
+        let place = (Reverse(tail), self.arrivals);
         node.into_iter().for_each(|node| self.lookahead.arrived(node));
-        self.held.insert(id, arrival);
-        self.held_work += cost;
-        self.makes.entry(arrival.make).or_default().held.insert(id);
+        self.held_work += cost.unwrap_or_default();
+        self.makes.entry(arrival.make).or_default().held.insert(place);
         match &mut self.tokens {
             Some(tokens) if arrival.lends_token => tokens.receive(),
-            _ => self.with_token.push(id),
+            _ => _ = self.with_token.insert(place),
         }
+        self.held.insert(place, arrival);
+        self.by_arrival.insert(self.arrivals, place);
         self.showing_since.get_or_insert_with(Instant::now);
         self.free_since = None;
     }
 
     /// Frees the slot and the memory of a job whose last line has ended.
-    pub(super) fn finish(&mut self, job: JobIndex) {
-        let Some(Started { arrival, booking, .. }) = self.started.remove(&job) else { return };
-        if let Some(booking) = booking {
-            let _ = self.dispatcher.finished(booking, self.now());
-        }
+    pub(super) fn finish(&mut self, guard: &mut Guard<'_>, job: JobIndex) {
+        let Some(Started { arrival, .. }) = self.started.remove(&job) else { return };
+        guard.unbook(job);
         arrival.profile.node.into_iter().for_each(|node| self.lookahead.finished(node));
         self.makes.entry(arrival.make).and_modify(|make| make.started -= 1);
     }
@@ -211,44 +197,55 @@ impl<'k> Queue<'k> {
     /// All of a make's held jobs at once, whatever the limits.
     pub(super) fn dismiss(&mut self, make: Pid) -> Vec<Turn> {
         let held = self.makes.get(&make).map(|make| make.held.clone()).unwrap_or_default();
-        held.into_iter().map(|id| self.force(id)).collect()
+        held.into_iter().filter_map(|place| self.start(place)).collect()
     }
 
     /// The job that has been held longest, which plain make would have started first. It goes
-    /// without a token, and if need be without its memory.
-    pub(super) fn let_oldest_through(&mut self, ignores_memory: bool) -> Option<Turn> {
-        let oldest = *self.held.keys().next()?;
-        if ignores_memory { Some(self.force(oldest)) } else { self.start_best_of(&[oldest]) }
+    /// without a token.
+    pub(super) fn let_oldest_through(&mut self, guard: &mut Guard<'_>) -> Option<Turn> {
+        let oldest = BTreeSet::from([*self.by_arrival.values().next()?]);
+        let mut room = guard.room();
+        self.start_best_of(guard, &mut room, &oldest)
     }
 
     /// The jobs whose turn it is. `is_showing` says whether some make may be about to show a job.
-    pub(super) fn take_turns(&mut self, is_showing: bool) -> Vec<Turn> {
-        let mut turns = self.skip_unwanted();
-        while let Some(turn) = self.start_best_of(&self.with_token.clone()) {
+    pub(super) fn take_turns(&mut self, guard: &mut Guard<'_>, is_showing: bool) -> Vec<Turn> {
+        let (mut turns, mut room) = (self.skip_unwanted(), guard.room());
+        while let Some(turn) = self.start_best_of(guard, &mut room, &self.with_token.clone()) {
             turns.push(turn);
         }
-        turns.extend(self.start_in_own_slots());
-        let has_shown_all = self.has_shown_all(is_showing);
+        turns.extend(self.start_in_own_slots(guard, &mut room));
+        let mut next = self.next(guard, &room);
+        let has_shown_all =
+            self.has_shown_all(next.as_ref().map(|(place, _)| place.0.0), is_showing);
         if has_shown_all {
             self.lookahead.stop_expecting();
             self.showing_since = None;
         }
-        while let Some(tail) = self.next_tail() {
+        while let Some((place @ (Reverse(tail), _), room_after)) = next {
             let left_to_make = if has_shown_all { 0 } else { self.slots_to_leave(tail) };
             if self.free_slots() <= left_to_make || !self.tokens.as_mut().is_some_and(Tokens::take)
             {
                 break;
             }
-            turns.extend(self.dispatcher.next_job(self.now()).map(|id| self.start(id)));
+            turns.extend(self.start(place));
+            next = self.next(guard, &room_after);
         }
         turns
+    }
+
+    /// Frees any of these makes that the wrapper has left stuck, by taking a token from it.
+    pub(super) fn free_stuck_makes(&mut self, makes: impl Iterator<Item = Pid>) {
+        if let Some(tokens) = &mut self.tokens {
+            makes.for_each(|make| tokens.free_if_stuck(make));
+        }
     }
 
     /// Squares up with the jobserver: takes what is owed, and lends what is in hand if it may.
     pub(super) fn settle(&mut self, may_lend: bool) {
         let Some(tokens) = &mut self.tokens else { return };
         tokens.collect();
-        if self.held.is_empty() || may_lend && self.held.len() < self.room {
+        if self.held.is_empty() || may_lend && self.held.len() < self.most_held {
             tokens.lend();
         }
     }
@@ -267,19 +264,19 @@ impl<'k> Queue<'k> {
 
     /// Rule 2. The token that a make's last job gave back may have gone to another client of the
     /// jobserver. Starting without one passes `-j`, so a token gets a moment to come.
-    fn start_in_own_slots(&mut self) -> Vec<Turn> {
+    fn start_in_own_slots(&mut self, guard: &mut Guard<'_>, room: &mut Room) -> Vec<Turn> {
         let mut idle = Vec::new();
         for make in self.makes.values_mut() {
             if make.started == 0 && !make.held.is_empty() {
                 let since = *make.idle_since.get_or_insert_with(Instant::now);
-                idle.push((since, Vec::from_iter(make.held.iter().copied())));
+                idle.push((since, make.held.clone()));
             }
         }
         let mut turns = Vec::new();
         for (since, held) in idle {
             if self.tokens.as_mut().is_none_or(Tokens::take) || since.elapsed() > OWN_SLOT_PATIENCE
             {
-                turns.extend(self.start_best_of(&held));
+                turns.extend(self.start_best_of(guard, room, &held));
             }
         }
         turns
@@ -289,53 +286,61 @@ impl<'k> Queue<'k> {
         let giving_up = self.makes.values().filter(|make| make.is_giving_up);
         let held = giving_up.flat_map(|make| &make.held).filter(|id| !self.held[id].is_committed);
         // No more than a jobserver's worth can go at a time.
-        let unwanted: Vec<JobId> = held.copied().take(self.slots + self.with_token.len()).collect();
+        let unwanted: Vec<Place> = held.copied().take(self.slots + self.with_token.len()).collect();
         let mut turns = Vec::new();
         for id in unwanted {
             let Arrival { make, lends_token, .. } = self.held[&id];
             let has_token = !lends_token || self.tokens.as_mut().is_some_and(Tokens::take);
             if has_token || self.makes[&make].started == 0 {
-                turns.push(self.force(id));
+                turns.extend(self.start(id));
             }
         }
         turns
     }
 
     /// Starts the most urgent of these jobs whose memory is free.
-    fn start_best_of(&mut self, jobs: &[JobId]) -> Option<Turn> {
-        let id = self.dispatcher.next_job_among(self.now(), jobs)?;
-        Some(self.start(id))
+    fn start_best_of(
+        &mut self,
+        guard: &mut Guard<'_>,
+        room: &mut Room,
+        jobs: &BTreeSet<Place>,
+    ) -> Option<Turn> {
+        let jobs = jobs.iter().filter_map(|place| self.held.get_key_value(place));
+        let (place, after) = first_with_room(guard, room, jobs, &mut self.refused)?;
+        *room = after;
+        self.start(place)
     }
 
-    fn force(&mut self, id: JobId) -> Turn {
-        let _ = self.dispatcher.start_anyway(id, self.now());
-        self.start(id)
+    /// The job that a free slot would go to, and the room that it would leave.
+    fn next(&mut self, guard: &mut Guard<'_>, room: &Room) -> Option<(Place, Room)> {
+        if self.free_slots() == 0 {
+            return None;
+        }
+        first_with_room(guard, room, self.held.iter(), &mut self.refused)
     }
 
-    /// Follows the dispatcher, which now counts this held job as running.
-    fn start(&mut self, id: JobId) -> Turn {
-        let arrival = self.held.remove(&id).expect("the dispatcher's ready jobs are the held ones");
-        self.held_work = self.held_work - self.dispatcher.cost(id);
-        self.with_token.retain(|&other| other != id);
+    fn start(&mut self, place: Place) -> Option<Turn> {
+        let arrival = self.held.remove(&place)?;
+        self.by_arrival.remove(&place.1);
+        self.refused.remove(&place);
+        self.with_token.remove(&place);
+        self.held_work = self.held_work - arrival.profile.cost.unwrap_or_default();
         if let Some(tokens) = self.tokens.as_mut().filter(|_| arrival.lends_token) {
             tokens.spend();
         }
-        self.started.insert(arrival.job, Started { arrival, booking: Some(id), has_slot: true });
         let make = self.makes.entry(arrival.make).or_default();
-        make.held.remove(&id);
+        make.held.remove(&place);
         make.started += 1;
         make.idle_since = None;
-        if make.is_giving_up && !arrival.is_committed {
-            return Turn::Skip(arrival.job);
-        }
-        self.has_reordered |= self.held.keys().next().is_some_and(|&oldest| oldest < id);
-        Turn::Run(arrival.job)
-    }
-
-    /// The tail of the job that the dispatcher would start next.
-    fn next_tail(&mut self) -> Option<Micros> {
-        let id = self.dispatcher.peek(self.now())?;
-        Some(self.held[&id].profile.tail)
+        let turn = if make.is_giving_up && !arrival.is_committed {
+            Turn::Skip(arrival.job)
+        } else {
+            self.has_reordered |=
+                self.by_arrival.keys().next().is_some_and(|&oldest| oldest < place.1);
+            Turn::Run(arrival.job, arrival.need.clone())
+        };
+        self.started.insert(arrival.job, Started { arrival, has_slot: true });
+        Some(turn)
     }
 
     /// The slots that no job has, less one for each make that runs nothing. Tokens alone would not
@@ -348,10 +353,9 @@ impl<'k> Queue<'k> {
     }
 
     /// Whether a token that could start a job lies free, and no make wants it.
-    fn has_shown_all(&mut self, is_showing: bool) -> bool {
+    fn has_shown_all(&mut self, next_tail: Option<Micros>, is_showing: bool) -> bool {
         let is_at_hand = |tokens: &Tokens| tokens.any_in_hand() || tokens.any_free();
-        let is_free = self.free_slots() > 0 && self.tokens.as_ref().is_some_and(is_at_hand);
-        let Some(tail) = is_free.then(|| self.next_tail()).flatten() else {
+        let Some(tail) = next_tail.filter(|_| self.tokens.as_ref().is_some_and(is_at_hand)) else {
             self.free_since = None;
             return false;
         };
@@ -361,7 +365,7 @@ impl<'k> Queue<'k> {
 
     /// How many free slots to leave to make, rather than start a job with this tail.
     fn slots_to_leave(&self, tail: Micros) -> usize {
-        if self.lookahead.is_foremost(tail) || self.held.len() >= self.room {
+        if self.lookahead.is_foremost(tail) || self.held.len() >= self.most_held {
             return 0;
         }
         self.awaited(tail).max(self.slots.div_ceil(SLOTS_PER_SHOWING_SLOT))
@@ -374,4 +378,22 @@ impl<'k> Queue<'k> {
         let may_wait = self.showing_since.is_none_or(|since| since.elapsed() < wait);
         if may_wait { self.lookahead.expected_before(tail, self.slots) } else { 0 }
     }
+}
+
+/// The first of these jobs for which there is room, and the room that it would leave.
+fn first_with_room<'j>(
+    guard: &mut Guard<'_>,
+    room: &Room,
+    jobs: impl Iterator<Item = (&'j Place, &'j Arrival)>,
+    refused: &mut BTreeSet<Place>,
+) -> Option<(Place, Room)> {
+    let mut room = room.clone();
+    for (&place, arrival) in jobs {
+        if guard.admit(&mut room, &arrival.need, arrival.profile.cost) {
+            return Some((place, room));
+        } else if refused.insert(place) {
+            guard.count_held();
+        }
+    }
+    None
 }

@@ -7,11 +7,12 @@ use std::{env, mem};
 
 use rustc_hash::FxHashMap;
 
+use super::hook::Prerequisites;
 use super::options::Options;
 use crate::Micros;
 use crate::history::learned;
 use crate::read::ninja::canonical;
-use crate::wrap::memory::Usage;
+use crate::wrap::supervise::Usage;
 
 /// File times come from a clock that lags by up to a scheduler tick.
 pub(super) const FILE_CLOCK_LAG: Duration = Duration::from_millis(10);
@@ -64,8 +65,7 @@ pub(super) struct Call {
 pub(super) struct Job {
     pub(super) call: CallIndex,
     pub(super) target: String,
-    /// As make wrote them. Most builds never need them split.
-    prerequisites: String,
+    prerequisites: Prerequisites,
     pub(super) announced: SystemTime,
     /// When its first line started and its latest ended.
     pub(super) ran: Option<(SystemTime, SystemTime)>,
@@ -78,7 +78,7 @@ pub(super) struct Job {
     pub(super) is_skipped: bool,
     /// How its latest line ended, if that was seen.
     pub(super) status: Option<ExitStatus>,
-    /// The memory of its largest line, or of its latest if that failed.
+    /// What the supervisor saw of its lines.
     pub(super) usage: Option<Usage>,
 }
 
@@ -125,7 +125,7 @@ impl Recording {
         let is_temporary = parent.is_some_and(|job| {
             self.calls[self.jobs[job].call].is_temporary
                 || makefile == "-"
-                || self.is_scratch(&folder.join(makefile))
+                || is_scratch(&self.root, &folder.join(makefile))
         });
         let folder = relative(folder, &self.root);
         let makefile =
@@ -143,15 +143,6 @@ impl Recording {
         self.calls.len() - 1
     }
 
-    /// Whether a file is in the system's folder for temporary files, and not in a part of it that
-    /// the project occupies.
-    fn is_scratch(&self, file: &Path) -> bool {
-        let scratch = env::temp_dir();
-        let first = |path: &Path| Some(path.strip_prefix(&scratch).ok()?.iter().next()?.to_owned());
-        first(file).is_some_and(|own| Some(own) != first(&self.root))
-            && !(file.starts_with(&self.root) && self.root != scratch)
-    }
-
     fn telling_variables(&self, options: &Options) -> String {
         let root = format!("={}/", self.root.display());
         let settings = options.variables.iter().map(|setting| setting.replace(&root, "="));
@@ -165,13 +156,23 @@ impl Recording {
     }
 
     /// The job of this target, which is added at its first line.
-    pub(super) fn job(&mut self, call: CallIndex, target: &str, prerequisites: String) -> JobIndex {
+    pub(super) fn job(
+        &mut self,
+        call: CallIndex,
+        target: &str,
+        prerequisites: Prerequisites,
+    ) -> JobIndex {
         let owner = &mut self.calls[call];
         if let Some(&job) = owner.by_target.get(target) {
             // Each double-colon rule has prerequisites of its own.
             let known = &mut self.jobs[job].prerequisites;
-            if !known.ends_with(&prerequisites) {
-                *known += &format!(" {prerequisites}");
+            for (known, new) in [
+                (&mut known.normal, prerequisites.normal),
+                (&mut known.order_only, prerequisites.order_only),
+            ] {
+                if !known.ends_with(&new) {
+                    *known += &format!(" {new}");
+                }
             }
             return job;
         }
@@ -196,8 +197,26 @@ impl Recording {
 
     /// A job's prerequisites, named from the build folder.
     pub(super) fn prerequisites<'r>(&'r self, job: &'r Job) -> impl Iterator<Item = String> + 'r {
+        self.inputs(job).chain(self.named(job, &job.prerequisites.order_only))
+    }
+
+    /// Those of them that can make it run again.
+    pub(super) fn inputs<'r>(&'r self, job: &'r Job) -> impl Iterator<Item = String> + 'r {
+        self.named(job, &job.prerequisites.normal)
+    }
+
+    /// The length of all their names.
+    pub(super) fn size_of_inputs(&self) -> usize {
+        self.jobs
+            .iter()
+            .filter(|job| job.ran.is_some())
+            .map(|job| job.prerequisites.normal.len())
+            .sum()
+    }
+
+    fn named<'r>(&'r self, job: &Job, list: &'r str) -> impl Iterator<Item = String> + 'r {
         let folder = &self.calls[job.call].folder;
-        job.prerequisites.split_ascii_whitespace().map(|file| name(&self.root, folder, file))
+        list.split_ascii_whitespace().map(|file| name(&self.root, folder, file))
     }
 
     /// When a file of the build was last written.
@@ -270,6 +289,15 @@ impl Recording {
             call.jobs.iter_mut().chain(&mut call.parent).for_each(|job| *job = new_index[*job]);
         }
     }
+}
+
+/// Whether a file is in the system's folder for temporary files, and not in a part of it that the
+/// project in `root` occupies.
+pub(super) fn is_scratch(root: &Path, file: &Path) -> bool {
+    let scratch = env::temp_dir();
+    let first = |path: &Path| Some(path.strip_prefix(&scratch).ok()?.iter().next()?.to_owned());
+    first(file).is_some_and(|own| Some(own) != first(root))
+        && !(file.starts_with(root) && root != scratch)
 }
 
 /// The arguments that name a call of make in `folder`, each after a blank.

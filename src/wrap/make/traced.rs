@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::announcements::Announcements;
-use super::procfs::{self, Pid, Process};
 use super::recording::JobIndex;
-use crate::Micros;
+use crate::wrap::sys::procfs::{self, Process, Sleep};
+use crate::wrap::sys::{self, Pid};
 
 /// How long make gets to start a job's next line once it has reaped the one before. After that the
 /// job counts as done, although make is too busy for us to be sure.
@@ -33,7 +33,6 @@ pub(super) struct Job {
     pub(super) since: Instant,
     /// The process of its latest line.
     pub(super) process: Pid,
-    pub(super) cost: Option<Micros>,
 }
 
 impl Job {
@@ -117,7 +116,7 @@ impl TracedMake {
     }
 
     fn is_in_shell(&mut self) -> bool {
-        self.shell.take_if(|shell| procfs::is_reaped(*shell));
+        self.shell.take_if(|shell| sys::is_reaped(*shell));
         self.shell.is_some()
     }
 
@@ -140,10 +139,10 @@ impl TracedMake {
         let is_new_job = !self.jobs.contains_key(&job);
         // A make that gives up still runs the jobs that it has begun, but begins no other.
         let done = self.take_done(|job, has_failed| {
-            (is_new_job || !has_failed) && procfs::is_reaped(job.process)
+            (is_new_job || !has_failed) && sys::is_reaped(job.process)
         });
         if is_new_job {
-            match self.jobs.values().any(|other| !procfs::is_reaped(other.process)) {
+            match self.jobs.values().any(|other| !sys::is_reaped(other.process)) {
                 true => self.is_parallel = true,
                 // It may have gone on from its makefiles to its goals, at another depth.
                 false => self.shallowest_rest = None,
@@ -177,10 +176,10 @@ impl TracedMake {
     /// Looks at a busy make. Returns the jobs that are done, and whether it is giving up.
     pub(super) fn look(&mut self) -> (Vec<JobIndex>, bool) {
         let between = self.between_lines.iter().map(|job| self.jobs[job].process);
-        let reaped: Vec<Pid> = between.filter(|&process| procfs::is_reaped(process)).collect();
+        let reaped: Vec<Pid> = between.filter(|&process| sys::is_reaped(process)).collect();
         let is_in_shell = self.is_in_shell();
         let rest = procfs::sleep(self.id).filter(|sleep| {
-            !is_in_shell && (sleep.is_for_any_child() || sleep.call == libc::SYS_pselect6)
+            !is_in_shell && (is_for_any_child(sleep) || sleep.call == libc::SYS_pselect6)
         });
         let done = self.take_done(|job, has_failed| {
             let waited = job.since.elapsed();
@@ -189,7 +188,7 @@ impl TracedMake {
         });
         let Some(rest) = rest else { return (done, false) };
         self.may_have_failed |= std::mem::take(&mut self.owes_process);
-        let waits_for_child = rest.is_for_any_child();
+        let waits_for_child = is_for_any_child(&rest);
         if self.between_lines.is_empty() {
             self.activity =
                 if waits_for_child { Activity::WaitingForChild } else { Activity::WaitingForToken };
@@ -215,4 +214,11 @@ impl TracedMake {
         done.iter().for_each(|job| _ = self.jobs.remove(job));
         done
     }
+}
+
+/// Whether make blocks until any child ends. `posix_spawn` waits too, but for one child whose
+/// program would not load, such as a script without `#!`.
+fn is_for_any_child(sleep: &Sleep) -> bool {
+    let [child, _, options] = sleep.arguments;
+    sleep.call == libc::SYS_wait4 && child == -1 && options & libc::WNOHANG == 0
 }

@@ -4,19 +4,20 @@
 //! child that make gains before its next message is that line. The next message lists make's
 //! children, and if it is slow to come, the wrapper looks for itself.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::process::ExitStatus;
 use std::time::{Duration, Instant, SystemTime};
 
 use rustc_hash::FxHashMap;
 
+use super::forecast::Knowledge;
 use super::hook::Message;
 use super::options::Options;
-use super::procfs::{self, Pid};
 use super::recording::{CallIndex, JobIndex, Recording};
 use crate::Micros;
-use crate::wrap::memory::Sampler;
+use crate::wrap::supervise::{Guard, Need, Profile, Usage};
+use crate::wrap::sys::procfs::{self, State};
+use crate::wrap::sys::{self, Pid};
 
 /// How long make gets to start a line before the wrapper looks for it. A shorter line may be
 /// missed, and is then recorded as taking no time.
@@ -26,7 +27,7 @@ const RAREST_LOOK: Duration = Duration::from_millis(50);
 
 /// What a message told, for the gate.
 #[derive(Debug)]
-pub(super) enum News {
+pub(super) enum Heard {
     Hello(Hello),
     /// This make is about to start a line of this job.
     Line {
@@ -57,7 +58,7 @@ pub(super) struct Ended {
 
 /// A make that has said hello.
 struct Make {
-    birth: u64,
+    birth: Duration,
     call: CallIndex,
     /// The job of its latest message, and since when a line of that job may have been running.
     announced: Option<(JobIndex, Instant)>,
@@ -72,38 +73,42 @@ struct Make {
 struct Line {
     make: Pid,
     job: JobIndex,
-    process: Pid,
-    ending: OwnedFd,
-    started: Instant,
     has_started_make: bool,
 }
 
-pub(super) struct Watch<'s> {
+pub(super) struct Watch<'k> {
     pub(super) recording: Recording,
     /// Whether some make could not report its lines.
     pub(super) is_partial: bool,
     makes: FxHashMap<Pid, Make>,
     /// The makes that have a `next_look`, among others. A build can have had thousands of makes.
     due_a_look: Vec<Pid>,
-    lines: Vec<Line>,
-    sampler: Option<&'s Sampler>,
+    /// By their processes.
+    lines: FxHashMap<Pid, Line>,
+    /// Set once a parallel make has said hello. Until then no job has to wait for another.
+    pub(super) knowledge: Option<&'k Knowledge>,
 }
 
-impl<'s> Watch<'s> {
-    pub(super) fn new(root: &Path, sampler: Option<&'s Sampler>) -> Self {
+impl<'k> Watch<'k> {
+    pub(super) fn new(root: &Path) -> Self {
         let (makes, due_a_look, lines) = Default::default();
         let recording = Recording::new(root);
-        Self { recording, is_partial: false, makes, due_a_look, lines, sampler }
+        Self { recording, is_partial: false, makes, due_a_look, lines, knowledge: None }
     }
 
-    pub(super) fn hear(&mut self, make: Pid, message: Message) -> Option<News> {
+    pub(super) fn hear(
+        &mut self,
+        guard: &mut Guard<'_>,
+        make: Pid,
+        message: Message,
+    ) -> Option<Heard> {
         match message {
             Message::Start => {
                 // A make that has remade its makefiles starts over in the same process.
                 if let Some(known) = self.makes.get_mut(&make) {
                     (known.announced, known.next_look) = (None, None);
                 }
-                self.find_parent(make);
+                self.find_parent(guard, make);
                 None
             }
             Message::Blind => {
@@ -111,8 +116,8 @@ impl<'s> Watch<'s> {
                 None
             }
             Message::Hello { flags, makefiles } => {
-                let call = self.greet(make, &makefiles)?;
-                Some(News::Hello(Hello {
+                let call = self.greet(guard, make, &makefiles)?;
+                Some(Heard::Hello(Hello {
                     make,
                     call,
                     options: Options::from_flags(&flags),
@@ -120,25 +125,25 @@ impl<'s> Watch<'s> {
                 }))
             }
             Message::Line { children, target, prerequisites } => {
-                self.account_for(make, children);
+                self.account_for(guard, make, children);
                 let (known, now) = (self.makes.get_mut(&make)?, Instant::now());
                 let job = self.recording.job(known.call, &target, prerequisites);
                 known.announced = Some((job, now));
                 // Unless this line is seen, nothing tells how the job ended.
                 self.recording.jobs[job].status = None;
                 self.look_at(make, now + FIRST_LOOK);
-                Some(News::Line { make, job })
+                Some(Heard::Line { make, job })
             }
         }
     }
 
-    fn greet(&mut self, make: Pid, makefiles: &str) -> Option<CallIndex> {
+    fn greet(&mut self, guard: &mut Guard<'_>, make: Pid, makefiles: &str) -> Option<CallIndex> {
         let birth = procfs::process(make)?.birth;
         if let Some(known) = self.makes.get(&make).filter(|known| known.birth == birth) {
             return Some(known.call);
         }
         let options = Options::default().and(procfs::command_line(make).get(1..)?);
-        let (folder, parent) = (procfs::current_folder(make)?, self.find_parent(make));
+        let (folder, parent) = (procfs::current_folder(make)?, self.find_parent(guard, make));
         let call = self.recording.add_call(&folder, &options, makefiles, parent);
         let (announced, children, next_look, is_traced) = Default::default();
         self.makes.insert(make, Make { birth, call, announced, children, next_look, is_traced });
@@ -146,31 +151,33 @@ impl<'s> Watch<'s> {
     }
 
     /// The job whose line has started this make, which is thereby known to be recursive.
-    fn find_parent(&mut self, make: Pid) -> Option<JobIndex> {
-        let (mut child, mut parent) = (make, procfs::process(make)?.parent);
-        loop {
-            let process = procfs::process(parent).filter(|_| parent != procfs::own())?;
-            if self.makes.get(&parent).is_some_and(|known| known.birth == process.birth) {
-                break;
+    fn find_parent(&mut self, guard: &mut Guard<'_>, make: Pid) -> Option<JobIndex> {
+        let mut child = make;
+        let mut above = procfs::ancestors(make).take_while(|(id, _)| *id != sys::own_id());
+        let parent = loop {
+            let (id, process) = above.next()?;
+            if self.makes.get(&id).is_some_and(|known| known.birth == process.birth) {
+                break id;
             }
-            (child, parent) = (parent, process.parent);
-        }
-        self.adopt(parent, child);
-        let line = self.lines.iter_mut().find(|line| line.process == child)?;
+            child = id;
+        };
+        self.adopt(guard, parent, child);
+        guard.make_host(child);
+        let line = self.lines.get_mut(&child)?;
         line.has_started_make = true;
         self.recording.jobs[line.job].is_recursive = true;
         Some(line.job)
     }
 
     /// Takes the new ones among make's children for the line that it last announced.
-    fn account_for(&mut self, make: Pid, children: Vec<Pid>) {
-        children.iter().for_each(|&child| self.adopt(make, child));
+    fn account_for(&mut self, guard: &mut Guard<'_>, make: Pid, children: Vec<Pid>) {
+        children.iter().for_each(|&child| self.adopt(guard, make, child));
         if let Some(known) = self.makes.get_mut(&make) {
             known.children = children;
         }
     }
 
-    fn adopt(&mut self, make: Pid, child: Pid) {
+    fn adopt(&mut self, guard: &mut Guard<'_>, make: Pid, child: Pid) {
         let Some(known) = self.makes.get_mut(&make).filter(|known| !known.is_traced) else {
             return;
         };
@@ -178,7 +185,7 @@ impl<'s> Watch<'s> {
             known.children.push(child);
             known.next_look = None;
             if let Some((job, since)) = known.announced {
-                self.begin_line(make, job, child, since);
+                self.begin_line(guard, make, job, child, since, None);
             }
         }
     }
@@ -195,51 +202,47 @@ impl<'s> Watch<'s> {
         self.makes.get(&make).is_some_and(|known| known.announced.is_some())
     }
 
-    /// Follows a line to its end. Returns false if that cannot be done, as when it is over already.
+    /// Has the supervisor follow a line. With a `need`, the gate has found room for it. Returns
+    /// false if it is over already.
     pub(super) fn begin_line(
         &mut self,
+        guard: &mut Guard<'_>,
         make: Pid,
         job: JobIndex,
         process: Pid,
         at: Instant,
+        need: Option<Need>,
     ) -> bool {
-        let Ok(ending) = procfs::open(process) else {
-            self.add_time(job, at, false);
-            return false;
-        };
-        // The lines of a temporary call count towards the memory of the line that started it.
-        let is_temporary = self.recording.calls[self.recording.jobs[job].call].is_temporary;
-        if let Some(sampler) = self.sampler.filter(|_| !is_temporary) {
-            sampler.watch(process as u32);
+        let recorded = &self.recording.jobs[job];
+        let (call, name) = (&self.recording.calls[recorded.call], &recorded.target);
+        let (booking, cost) = self.knowledge.map(|it| it.figures(call, name)).unwrap_or_default();
+        // The lines of a temporary call count towards the job that started it.
+        let profile = (!call.is_temporary).then(|| Profile {
+            key: job,
+            name: name.clone(),
+            booking,
+            cost,
+            rank: 0,
+        });
+        let is_followed = guard.follow(process, at, profile, need);
+        if is_followed {
+            self.lines.insert(process, Line { make, job, has_started_make: false });
+        } else {
+            self.add_time(job, at.elapsed(), false);
         }
-        self.lines.push(Line { make, job, process, ending, started: at, has_started_make: false });
-        true
+        is_followed
     }
 
-    /// One descriptor for each running line, which is readable once the line has ended.
-    pub(super) fn endings(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.lines.iter().map(|line| line.ending.as_fd())
-    }
-
-    /// Ends the lines for which `has_ended`, in step with [`Self::endings`], says so.
-    pub(super) fn end_lines(&mut self, has_ended: &[bool]) -> Vec<Ended> {
-        let mut has_ended = has_ended.iter();
-        let lines: Vec<Line> =
-            self.lines.extract_if(.., |_| has_ended.next() == Some(&true)).collect();
-        lines.into_iter().map(|line| self.end_line(&line)).collect()
-    }
-
-    fn end_line(&mut self, line: &Line) -> Ended {
-        let &Line { make, job, process, .. } = line;
-        let status = procfs::exit_status(process, &line.ending);
-        self.add_time(job, line.started, line.has_started_make);
+    /// `None` if what has ended was no line.
+    pub(super) fn end_line(&mut self, usage: &Usage) -> Option<Ended> {
+        let (process, status) = (usage.root, usage.status);
+        let Line { make, job, has_started_make } = self.lines.remove(&process)?;
+        self.add_time(job, usage.time, has_started_make);
         let recorded = &mut self.recording.jobs[job];
         recorded.status = status;
-        if let Some(usage) = self.sampler.and_then(|sampler| sampler.take(process as u32))
-            && (recorded.has_failed()
-                || recorded.usage.as_ref().is_none_or(|u| u.peak < usage.peak))
-        {
-            recorded.usage = Some(usage);
+        match &mut recorded.usage {
+            Some(earlier) => earlier.extend(usage.clone()),
+            none => *none = Some(usage.clone()),
         }
         // make 4.4 runs the `$(shell)` of an exported variable after the line's own message.
         let announced = self.makes.get_mut(&make).and_then(|known| known.announced.as_mut());
@@ -248,22 +251,11 @@ impl<'s> Watch<'s> {
             *since = now;
             self.look_at(make, now + FIRST_LOOK);
         }
-        Ended { make, job, process, status }
+        Some(Ended { make, job, process, status })
     }
 
-    /// Takes a time for which the build stood still out of the lines that were running.
-    pub(super) fn discount(&mut self, pause: Duration) {
-        let now = Instant::now();
-        let announced = self.makes.values_mut().filter_map(|make| make.announced.as_mut());
-        let starts = self.lines.iter_mut().map(|line| &mut line.started);
-        for start in starts.chain(announced.map(|(_, since)| since)) {
-            *start = now.min(*start + pause);
-        }
-    }
-
-    fn add_time(&mut self, job: JobIndex, started: Instant, is_in_make: bool) {
-        let (job, time, now) =
-            (&mut self.recording.jobs[job], started.elapsed(), SystemTime::now());
+    fn add_time(&mut self, job: JobIndex, time: Duration, is_in_make: bool) {
+        let (job, now) = (&mut self.recording.jobs[job], SystemTime::now());
         *(if is_in_make { &mut job.time_in_makes } else { &mut job.time }) += Micros::from(time);
         job.ran = Some((job.ran.map_or(now - time, |(start, _)| start), now));
     }
@@ -287,25 +279,29 @@ impl<'s> Watch<'s> {
         let at = Instant::now();
         self.due_a_look.retain(|make| self.makes[make].next_look.is_some());
         let due = self.due_a_look.iter().filter(|make| self.makes[make].next_look <= Some(at));
-        due.map(|&make| Look { make, at, children: procfs::children(make).unwrap_or_default() })
-            .collect()
+        due.map(|&make| Look {
+            make,
+            at,
+            children: procfs::children_of_thread(make, make).unwrap_or_default(),
+        })
+        .collect()
     }
 
-    pub(super) fn conclude_looks(&mut self, looks: Vec<Look>) {
+    pub(super) fn conclude_looks(&mut self, guard: &mut Guard<'_>, looks: Vec<Look>) {
         for Look { make, at, children } in looks {
             // A message since then has told more, and the children may be of its line.
             if self.makes[&make].next_look.is_none_or(|next| next > at) {
                 continue;
             }
-            self.account_for(make, children);
+            self.account_for(guard, make, children);
             let Some(known) = self.makes.get_mut(&make) else { continue };
             let (Some(_), Some((_, since))) = (known.next_look.take(), known.announced) else {
                 continue;
             };
             // No new child: the line was empty or is over, unless make has yet to start it. It may
             // have done so just after the look, which shows once it sleeps.
-            let is_busy = procfs::process(make).is_some_and(|process| process.is_busy);
-            let children = procfs::children(make).unwrap_or_default();
+            let is_busy = procfs::process(make).is_some_and(|process| process.state == State::Busy);
+            let children = procfs::children_of_thread(make, make).unwrap_or_default();
             if is_busy || children.iter().any(|child| !known.children.contains(child)) {
                 known.next_look = Some(at + (since.elapsed() / 4).min(RAREST_LOOK));
             }

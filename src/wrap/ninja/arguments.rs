@@ -28,8 +28,6 @@ pub(super) struct Arguments {
     pub(super) workers: Option<NonZeroUsize>,
     /// `-k`: after this many failures ninja starts no more jobs.
     pub(super) tolerated_failures: usize,
-    /// Set where the wrapper has chosen the targets, and sees to the validations itself.
-    pub(super) skips_validations: bool,
     /// Every option but `-C` and `-f`.
     pub(super) options: Vec<OsString>,
     pub(super) targets: Vec<String>,
@@ -68,19 +66,6 @@ impl Arguments {
     pub(super) fn option_unknown_to(&self, release: &Release) -> Option<&str> {
         let (since, option) = self.newest_option.as_ref()?;
         (!release.is_at_least(*since)).then_some(option)
-    }
-
-    /// Turns this into the request for what a failed run has left.
-    pub(super) fn go_on_with(&mut self, targets: Vec<String>) {
-        (self.targets, self.skips_validations) = (targets, true);
-    }
-
-    /// Leaves later runs only the failures that `-k` still allows.
-    pub(super) fn count_failures(&mut self, failures: usize) {
-        if self.tolerated_failures != usize::MAX {
-            self.tolerated_failures -= failures;
-            self.options.extend(["-k".into(), self.tolerated_failures.to_string().into()]);
-        }
     }
 
     fn long_option(&mut self, word: &OsStr, later: &mut Words<'_>) -> Result<(), Unsteered> {
@@ -192,7 +177,6 @@ mod tests {
             options: words("-v -j 4 -k 0 --verb"),
             targets: vec!["a".into(), "b".into(), "-t".into()],
             tolerated_failures: usize::MAX,
-            skips_validations: false,
             newest_option: None,
         };
         assert_eq!(Arguments::parse(&line, false), Ok(expected));

@@ -1,29 +1,27 @@
 //! What became of the jobs in a run that failed.
 //!
-//! Ninja logs only the jobs that succeed, and its output goes straight to the user. So the run is
-//! simulated again with the logged times: a job that started there and has no line is one that failed.
+//! Ninja logs only the jobs that succeed, and a job that fails at once is not seen by the supervisor
+//! either. So the run is simulated again with the logged times: a job that started there and has no
+//! line is one that failed.
 
 use std::cmp::Ordering;
 use std::path::Path;
-use std::process::ExitStatus;
-use std::time::SystemTime;
 
 use super::choice::Choice;
 use super::folder::Folder;
-use super::limit::Limit;
-use super::measure::Usages;
+use super::names::Usages;
 use super::project::Project;
 use super::release::Release;
 use super::work::stock_ranks;
 use crate::graph::Adjacency;
-use crate::read::ninja::{Entry, List, Report};
+use crate::history::History;
+use crate::read::ninja::{Edge, Entry, List, Report};
 use crate::schedule::{Rank, Simulator};
+use crate::wrap::supervise::{Run, is_object};
 use crate::{Graph, GraphError, JobId, Micros, Priority};
 
 /// The cost of a job that did not end, in the simulation. No real build lasts as long.
 const ENDLESS: Micros = Micros::from_millis(30 * 24 * 3_600_000);
-/// How far a file's time can lag behind the clock.
-const CLOCK_TICK_NANOS: i64 = 20_000_000;
 const HEADER_EXTENSIONS: [&str; 11] =
     ["h", "hh", "hpp", "hxx", "h++", "cuh", "inc", "inl", "ipp", "tcc", "def"];
 
@@ -31,26 +29,23 @@ const HEADER_EXTENSIONS: [&str; 11] =
 #[derive(Default)]
 pub(super) struct Failure {
     pub(super) failed: Vec<usize>,
-    /// The jobs that were killed for lack of memory. They are not among those that failed.
-    pub(super) killed: Vec<usize>,
-    /// What ninja, told to keep going, would have built but for our waits and for kills.
-    pub(super) held_back: Vec<usize>,
     /// `(job, generator)`, where the job failed on its first build ever, and our order started it
-    /// ahead of a generator that ninja's own order puts first.
-    pub(super) overtaken: Vec<(usize, usize)>,
+    /// ahead of a generator of headers that ninja's own order puts first.
+    pub(super) overtaken: Vec<Edge>,
+    /// Whether a job that did not fail last time has overtaken anything that it might read.
+    pub(super) suspects_order: bool,
 }
 
 /// A run that has ended.
-pub(super) struct Run<'a> {
+pub(super) struct Ended<'a> {
     pub(super) project: &'a Project,
     pub(super) folder: &'a Folder<'a>,
     pub(super) release: &'a Release,
     pub(super) choice: &'a Choice,
-    pub(super) began: SystemTime,
+    pub(super) run: &'a Run,
     /// By statement, the line that this run logged.
     pub(super) logged: &'a [Option<Entry>],
-    pub(super) usages: Option<&'a Usages>,
-    pub(super) status: ExitStatus,
+    pub(super) usages: &'a Usages<'a>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,20 +58,21 @@ enum Progress {
     Blocked,
 }
 
-impl Run<'_> {
+impl Ended<'_> {
     /// `tolerated` is the number of failures after which ninja starts no more jobs.
     pub(super) fn failure(
         &self,
         tolerated: usize,
-        limit: Option<&mut Limit>,
+        history: &History,
     ) -> Result<Failure, GraphError> {
         let (project, choice, work) = (self.project, self.choice, &self.choice.work);
-        if project.due.lacks_an_input {
+        let exit = self.run.exit;
+        if exit.status.success() || exit.interrupted || project.due.lacks_an_input {
             return Ok(Failure::default());
         }
         let edges = work.edges(project);
         let waits = choice.steering.iter().flat_map(|steering| &steering.waits);
-        let graph = work.graph(project, &choice.costs, edges.iter().chain(waits.clone()))?;
+        let graph = work.graph(project, &choice.costs, edges.iter().chain(waits))?;
         let stock = stock_ranks(&work.as_ninja_sees_it(project, self.release)?, self.release);
         let progress = self.progress(&graph);
 
@@ -95,81 +91,51 @@ impl Run<'_> {
             ended.map(|job| starts[job.index()]).filter(|&start| start < ENDLESS).max();
         // Jobs that were running when ninja gave up may have failed as well.
         let started = ready.partition_point(|job| Some(starts[job.index()]) <= last_start);
-        let failed = &ready[..started.max(tolerated).min(ready.len())];
+        ready.truncate(started.max(tolerated));
+        // What was seen beats the simulation, unless ninja went on to start every job that it could.
+        let seen = self.usages.keys().copied().filter(|&job| self.logged[job].is_none());
+        let mut failed: Vec<usize> = seen.collect();
+        if failed.is_empty() || ready.len() < tolerated {
+            failed.extend(ready.iter().map(|&job| work.statement(job)));
+        }
+        failed.sort_unstable();
+        failed.dedup();
 
-        let mut failure = Failure {
-            failed: failed.iter().map(|&job| work.statement(job)).collect(),
-            ..Failure::default()
+        let mut failure = Failure { failed, ..Failure::default() };
+        if choice.steering.is_none() {
+            return Ok(failure);
+        }
+        let stock_starts = self.starts(&graph, graph.costs(), &stock);
+        let has_overtaken = |job: JobId, other: JobId| {
+            let (job, other) = (job.index(), other.index());
+            let was_ahead = match stock_starts[other].cmp(&stock_starts[job]) {
+                Ordering::Less => true,
+                Ordering::Equal => starts[other] > starts[job],
+                Ordering::Greater => false,
+            };
+            was_ahead && starts[other] + costs[other] > starts[job]
         };
-        let ran_all = failed.len() < tolerated;
-        if let Some(limit) = limit {
-            self.set_kills_apart(&mut failure, limit, ran_all);
-        }
-        if ran_all && waits.count() > 0 || !failure.killed.is_empty() {
-            let unrestrained = work.graph(project, &choice.costs, &edges)?;
-            let is_unfinished =
-                |node: JobId| matches!(progress[node.index()], Progress::Ready | Progress::Blocked);
-            failure.held_back =
-                work.remainder(project, &unrestrained, &failure.failed, is_unfinished);
-        }
-        if choice.steering.is_some() && failure.killed.is_empty() {
-            let stock_starts = self.starts(&graph, graph.costs(), &stock);
-            let generators = graph.jobs().filter(|&job| {
-                project.runs(work.statement(job))
-                    && !failed.contains(&job)
-                    && may_make_headers(project, work.statement(job))
-            });
-            let generators: Vec<JobId> = generators.collect();
-            for &job in failed.iter().filter(|&&job| project.was_never_built(work.statement(job))) {
-                let is_overtaken = |generator: &&JobId| {
-                    let (generator, job) = (generator.index(), job.index());
-                    let was_ahead = match stock_starts[generator].cmp(&stock_starts[job]) {
-                        Ordering::Less => true,
-                        Ordering::Equal => starts[generator] > starts[job],
-                        Ordering::Greater => false,
-                    };
-                    was_ahead && starts[generator] + costs[generator] > starts[job]
-                };
-                let overtaken = generators.iter().filter(is_overtaken);
-                failure
-                    .overtaken
-                    .extend(overtaken.map(|&it| (work.statement(job), work.statement(it))));
+        // No compile reads another's object.
+        let is_feeder = |&job: &usize| {
+            project.runs(job)
+                && failure.failed.binary_search(&job).is_err()
+                && !is_object(project.name(job))
+        };
+        let feeders: Vec<usize> = work.statements().iter().copied().filter(is_feeder).collect();
+        for &job in &failure.failed {
+            let is_overtaken = |other: &&usize| {
+                work.node(job)
+                    .zip(work.node(**other))
+                    .is_some_and(|(job, other)| has_overtaken(job, other))
+            };
+            for &feeder in feeders.iter().filter(is_overtaken) {
+                failure.suspects_order |= !history.has_failed(project.name(job));
+                if project.was_never_built(job) && may_make_headers(project, feeder) {
+                    failure.overtaken.push((job, feeder));
+                }
             }
         }
         Ok(failure)
-    }
-
-    /// `ran_all` says that ninja started every job that it could.
-    fn set_kills_apart(&self, failure: &mut Failure, limit: &mut Limit, ran_all: bool) {
-        let none = Usages::default();
-        let usages = self.usages.unwrap_or(&none);
-        let seen = usages.keys().copied().filter(|&job| self.logged[job].is_none());
-        let unseen = failure.failed.iter().copied().filter(|job| !usages.contains_key(job));
-        let mut unsuccessful: Vec<usize> = seen.chain(unseen).collect();
-        failure.killed = limit.victims(unsuccessful.clone(), usages, self.status);
-        if !failure.killed.is_empty() {
-            // A job that only the simulation says has started must not end the build.
-            let surely_ran = |job: &usize| ran_all || usages.contains_key(job);
-            unsuccessful.retain(|job| surely_ran(job) && !failure.killed.contains(job));
-            failure.failed = unsuccessful;
-        }
-    }
-
-    /// Removes what a killed job has written, as ninja does when it is interrupted. Ninja could
-    /// take such a file for whole.
-    pub(super) fn remove_outputs_of(&self, job: usize) {
-        let manifest = &self.project.manifest;
-        let outputs = manifest.outputs(&manifest.statements[job]);
-        for &output in outputs.iter().chain(&manifest.discovered(job).outputs) {
-            if self.has_written(manifest.path(output)) {
-                let _ = std::fs::remove_file(self.folder.path.join(manifest.path(output)));
-            }
-        }
-    }
-
-    fn has_written(&self, file: &str) -> bool {
-        let began = self.began.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-        self.folder.mtime(file) >= Some(began.as_nanos() as i64 - CLOCK_TICK_NANOS)
     }
 
     fn starts(&self, graph: &Graph, costs: &[Micros], ranks: &[Rank]) -> Vec<Micros> {
@@ -229,7 +195,8 @@ impl Run<'_> {
         let manifest = &self.project.manifest;
         let mut outputs = manifest.outputs(&manifest.statements[index]).iter();
         (self.project.terms[index].restat || manifest.discovered(index).restat)
-            && outputs.all(|&output| !self.has_written(manifest.path(output)))
+            && outputs
+                .all(|&output| !self.folder.has_written(manifest.path(output), self.run.began_on))
     }
 }
 

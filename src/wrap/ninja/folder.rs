@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::num::NonZeroUsize;
 use std::path::Path;
+use std::time::SystemTime;
 use std::{io, thread};
 
 use rustix::fs::{AtFlags, statat};
@@ -40,6 +41,14 @@ impl<'a> Folder<'a> {
         let nanoseconds =
             i128::from(stat.st_mtime) * 1_000_000_000 + i128::from(stat.st_mtime_nsec);
         Some(nanoseconds.clamp(1, i64::MAX.into()) as i64)
+    }
+
+    /// Whether this file was written at that moment or later.
+    pub(super) fn has_written(&self, file: &str, since: SystemTime) -> bool {
+        /// How far a file's time can lag behind the clock.
+        const CLOCK_TICK_NANOS: i64 = 20_000_000;
+        let since = since.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        self.mtime(file) >= Some(since.as_nanos() as i64 - CLOCK_TICK_NANOS)
     }
 
     /// Asking for times is most of a build with nothing to do, so it is spread over the cores.

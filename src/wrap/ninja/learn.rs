@@ -1,16 +1,20 @@
 //! From a build folder into the history: times, peaks, failures and discovered dependencies.
 
+use std::cell::LazyCell;
 use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
 use super::failure::has_unnamed_outputs;
 use super::folder::{Folder, Mtime};
-use super::measure::Usages;
+use super::names::{Usages, true_time};
 use super::project::Project;
+use crate::Micros;
+use crate::history::journal::JobRun;
 use crate::history::{FILE_NAME, History, STATE_FOLDER};
 use crate::read::ninja::{Edge, Entry};
-use crate::wrap::memory;
+use crate::wrap::store::Store;
+use crate::wrap::supervise::{Outcome, Run, Usage};
 
 /// When the folder's history was last saved.
 pub(super) fn last_saved(folder: &Folder<'_>) -> Mtime {
@@ -19,15 +23,22 @@ pub(super) fn last_saved(folder: &Folder<'_>) -> Mtime {
 
 /// Adds what the log knew before this run and the history does not: the times from plain ninja,
 /// or from a wrapper that was killed.
-pub(super) fn catch_up(history: &mut History, project: &Project, last_saved: Mtime) {
+pub(super) fn catch_up(history: &mut History, project: &Project, store: &Store, last_saved: Mtime) {
+    // The log's time of a job that was held includes its wait, and the journal's does not.
+    let true_costs = LazyCell::new(|| {
+        let jobs = store.journal().builds.into_iter().flat_map(|build| build.jobs);
+        jobs.map(|job| ((job.name, job.logged), job.cost)).collect::<FxHashMap<_, _>>()
+    });
     for statement in &project.manifest.statements {
         let Some(entry) = project.log.latest_of(&project.manifest, statement) else { continue };
         let name = project.manifest.name(statement);
         let is_new = last_saved.is_some_and(|saved| entry.mtime > saved);
-        if history.cost(name).is_none() {
-            history.record(name, if entry.looks_cached() { entry.longest } else { entry.cost() });
-        } else if is_new {
-            history.record(name, entry.cost());
+        let is_known = history.cost(name).is_some();
+        if is_new || !is_known {
+            let logged =
+                if entry.looks_cached() && !is_known { entry.longest } else { entry.cost() };
+            let true_cost = true_costs.get(&(name.to_owned(), Some((entry.start, entry.end))));
+            history.record(name, true_cost.copied().unwrap_or(logged));
         }
         if is_new {
             history.set_failed(name, false);
@@ -35,18 +46,60 @@ pub(super) fn catch_up(history: &mut History, project: &Project, last_saved: Mti
     }
 }
 
+/// Each statement that ran, and how that went. `names` has theirs, in order.
+pub(super) fn outcomes<'a>(
+    names: &'a [String],
+    run: &Run,
+    logged: &[Option<Entry>],
+    usages: &Usages<'a>,
+    failed: &[usize],
+) -> Vec<(usize, Outcome<'a>)> {
+    let jobs =
+        (0..logged.len()).filter(|job| logged[*job].is_some() || failed.binary_search(job).is_ok());
+    let outcome = |(job, name): (usize, &'a String)| {
+        let usage = usages.get(&job).copied();
+        let time = match &logged[job] {
+            Some(entry) => true_time(entry, usage),
+            None => usage.map_or(Micros::MILLISECOND, |usage| usage.time.into()),
+        };
+        let (is_time_true, has_succeeded) = (!run.exit.suspended, logged[job].is_some());
+        (
+            job,
+            Outcome {
+                name,
+                usage,
+                time,
+                is_time_true,
+                has_succeeded,
+                build_uses_cache: run.uses_cache,
+            },
+        )
+    };
+    jobs.zip(names).map(outcome).collect()
+}
+
+/// `None` for a failure that was only guessed at.
+pub(super) fn journal_entry(
+    outcome: &Outcome<'_>,
+    logged: Option<Entry>,
+    run: &Run,
+) -> Option<JobRun> {
+    let Some(entry) = logged else {
+        return Some(outcome.journal_entry(run.time_of(outcome.usage?.ended)));
+    };
+    let waited = outcome.usage.map(|usage| usage.waited).unwrap_or_default();
+    let end = entry.end.min(entry.start + waited.into() + outcome.time).max(outcome.time);
+    Some(JobRun { logged: Some((entry.start, entry.end)), ..outcome.journal_entry(end) })
+}
+
 /// What a run has shown, all by statement.
 #[derive(Default)]
 pub(super) struct Findings<'a> {
+    pub(super) outcomes: &'a [(usize, Outcome<'a>)],
     /// The line that the run logged.
     pub(super) logged: &'a [Option<Entry>],
-    /// False where the run was suspended on the way.
-    pub(super) are_times_true: bool,
-    pub(super) failed: &'a [usize],
-    /// `None` where memory was not measured.
-    pub(super) usages: Option<&'a Usages>,
     /// The jobs that were killed for lack of memory.
-    pub(super) killed: &'a [usize],
+    pub(super) killed: &'a [&'a Usage],
     /// The names of what each job was found to depend on.
     pub(super) discovered: FxHashMap<usize, Vec<String>>,
     /// Jobs that failed ahead of a generator, and were tried again after it.
@@ -57,15 +110,11 @@ impl Findings<'_> {
     pub(super) fn record(&self, history: &mut History, project: &Project) {
         let manifest = &project.manifest;
         let name = |statement| project.name(statement);
-        for (job, entry) in self.logged.iter().enumerate() {
-            let Some(entry) = entry else { continue };
-            history.set_failed(name(job), false);
-            if self.are_times_true {
-                history.record(name(job), entry.cost());
-            }
+        for (_, outcome) in self.outcomes {
+            history.set_failed(outcome.name, !outcome.has_succeeded);
+            outcome.record(history);
         }
-        self.failed.iter().for_each(|&job| history.set_failed(name(job), true));
-        self.record_memory(history, project);
+        self.killed.iter().for_each(|job| job.record_kill(history));
 
         for (&job, found) in &self.discovered {
             let known = manifest.recall(job, history.discovered(name(job)));
@@ -84,19 +133,6 @@ impl Findings<'_> {
                 let names = known.chain([name(generator)]).map(str::to_owned).collect();
                 history.set_discovered(name(job), names);
             }
-        }
-    }
-
-    fn record_memory(&self, history: &mut History, project: &Project) {
-        if let Some(usages) = self.usages {
-            for (job, entry) in self.logged.iter().enumerate() {
-                let time = entry.map(|entry| entry.cost());
-                memory::record(history, project.name(job), usages.get(&job), time);
-            }
-        }
-        for job in self.killed {
-            let size = self.usages.and_then(|usages| usages.get(job)).map(|usage| usage.peak);
-            history.record_kill(project.name(*job), size.unwrap_or_default());
         }
     }
 }

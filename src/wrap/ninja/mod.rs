@@ -12,8 +12,7 @@ mod folder;
 mod ladder;
 mod launch;
 mod learn;
-mod limit;
-mod measure;
+mod names;
 mod outline;
 mod project;
 mod regenerate;
@@ -35,21 +34,14 @@ use self::folder::Folder;
 use self::launch::Launcher;
 use self::session::Session;
 use super::invocation::Invocation;
-use super::memory::Budget;
-use super::report::say;
+use super::supervise::supervise;
 
-/// Runs ninja with these arguments, `--costs FILE` and `--memory SIZE`, in a better order than its own.
+/// Runs ninja with these arguments and the wrapper's own flags, within the memory budget and in a
+/// better order than its own.
 pub fn run(arguments: Vec<OsString>) -> ExitCode {
-    let mut call = match Invocation::new("ninja", arguments) {
+    let mut call = match Invocation::of_tool("ninja", arguments) {
         Ok(call) => call,
         Err(code) => return code,
-    };
-    let budget = match Budget::new(call.memory.as_deref()) {
-        Ok(budget) => budget,
-        Err(mistake) => {
-            say(mistake);
-            return ExitCode::from(2);
-        }
     };
     call.report.is_quiet |= arguments::asks_for_quiet(&call.arguments);
     let options_first = env::var_os("POSIXLY_CORRECT").is_some();
@@ -61,7 +53,8 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
     let path = arguments.folder().to_owned();
     match Folder::open(&path) {
         Ok(folder) if folder.mtime(&arguments.manifest).is_some() => {
-            Session::new(Launcher::new(&call, arguments), folder, budget).run()
+            let mut session = Session::new(Launcher::new(&call, arguments), folder);
+            supervise(&call, |supervisor| session.attempt(supervisor))
         }
         _ => call.plain(),
     }

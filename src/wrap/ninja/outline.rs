@@ -20,12 +20,14 @@ use crate::wrap::store::Store;
 /// A smaller manifest is read in a millisecond or two.
 const FEWEST_CACHED_STATEMENTS: usize = 500;
 /// Count this up when anything that is serialised here changes its shape or meaning.
-const LAYOUT: u32 = 2;
+const LAYOUT: u32 = 3;
 
 /// What a statement's variables say about when it runs.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Terms {
     pub(super) command_hash: u64,
+    /// The hash of the command alone, without its response file.
+    pub(super) bare_hash: u64,
     pub(super) report: Report,
     pub(super) restat: bool,
     pub(super) generator: bool,
@@ -52,10 +54,10 @@ impl Terms {
         append(text, Variable::COMMAND);
         let command = text.len();
         text.push_str(";rspfile=");
-        if !append(text, Variable::RSPFILE_CONTENT) {
-            text.truncate(command);
-        }
-        Self { command_hash: release.hash(text), report, restat, generator }
+        let has_response_file = append(text, Variable::RSPFILE_CONTENT);
+        let bare_hash = release.hash(&text[..command]);
+        let command_hash = if has_response_file { release.hash(text) } else { bare_hash };
+        Self { command_hash, bare_hash, report, restat, generator }
     }
 }
 

@@ -17,8 +17,6 @@ pub(super) struct Project {
     pub(super) terms: Vec<Terms>,
     /// As in [`Outline`].
     pub(super) cached: Option<u64>,
-    /// Whether the manifest's validations were dropped, so that ninja needs a flat copy of it.
-    pub(super) lacks_validations: bool,
     pub(super) log: Log,
     /// The place of the log's last line.
     last_line: Option<usize>,
@@ -42,9 +40,6 @@ impl Project {
         arguments: &Arguments,
         release: &Release,
     ) -> Self {
-        // A validation could bring back a job that has failed. And ninja can crash or spin on one
-        // when it loads a dyndep file for a job that was not asked for.
-        let lacks_validations = arguments.skips_validations && manifest.drop_validations();
         let find = |name: &String| manifest.find(&canonical(name)).ok_or_else(|| name.clone());
         let targets = match &arguments.targets[..] {
             [] => Ok(manifest.default_targets()),
@@ -73,7 +68,6 @@ impl Project {
             manifest,
             terms,
             cached,
-            lacks_validations,
             log,
             last_line,
             reports,

@@ -2,12 +2,14 @@
 //! so it would not do it behind a side manifest.
 
 use std::io::{self, Write};
+use std::ops::ControlFlow::{Break, Continue};
 use std::process::ExitCode;
 
 use super::folder::Folder;
 use super::launch::Launcher;
 use super::project::Project;
 use super::side::Side;
+use crate::wrap::supervise::{Anonymous, Step, Supervisor};
 
 /// How often ninja itself regenerates a manifest before it gives up.
 pub(super) const MOST_TRIES: usize = 100;
@@ -29,20 +31,22 @@ pub(super) fn is_due(ninja: &Launcher<'_>, including: &Side) -> Option<bool> {
 }
 
 /// Builds the manifest as a target, which runs each of its commands once. Returns whether ninja
-/// would now start over with a new manifest, or the exit code if the build must end.
+/// would now start over with a new manifest.
 pub(super) fn run(
-    ninja: &mut Launcher<'_>,
+    supervisor: &mut Supervisor<'_>,
+    ninja: &Launcher<'_>,
     including: &Side,
     project: &Project,
     folder: &Folder<'_>,
-) -> Result<bool, ExitCode> {
+) -> Step<bool> {
     let name = [ninja.arguments.manifest.clone()];
     let before = folder.mtime(&name[0]);
-    let exit = ninja.run(ninja.command(&including.name, &name))?;
+    let command = ninja.command(supervisor, &including.name, &name);
+    let exit = supervisor.run(command, &mut Anonymous)?.exit;
     if exit.interrupted {
-        return Err(exit.code());
+        return Break(exit.code());
     } else if !exit.status.success() {
-        return Err(ExitCode::FAILURE);
+        return Break(ExitCode::FAILURE);
     }
     // Only `restat` spares a manifest: its own, or that of a command before it, so that its own
     // never ran. Without one, ninja starts over however little changed.
@@ -51,5 +55,5 @@ pub(super) fn run(
             || project.new_entry(generator, &project.read_log(folder), true).is_some();
         project.terms[generator].restat || !has_run
     };
-    Ok(folder.mtime(&name[0]) != before || !project.generator.is_some_and(is_spared))
+    Continue(folder.mtime(&name[0]) != before || !project.generator.is_some_and(is_spared))
 }

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::thread;
 
 use crate::Priority;
+use crate::wrap::sys;
 
 /// The first version after those released, as ninja's main branch has it.
 pub(super) const NEXT: (u32, u32) = (1, 14);
@@ -45,6 +46,12 @@ impl Release {
         !self.is_at_least(NEXT)
     }
 
+    /// Whether a second run builds all that the first one left. In 1.10 a phony passes on no file
+    /// time, so what depends on one can be taken for up to date.
+    pub(super) fn can_resume(&self) -> bool {
+        self.is_at_least((1, 11))
+    }
+
     /// The exit code with which it says that it, or one of its jobs, was interrupted.
     pub(super) fn code_of_interruption(&self) -> i32 {
         if self.is_at_least((1, 13)) { 130 } else { 2 }
@@ -82,6 +89,13 @@ impl Release {
             let cores = thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
             cores.saturating_add(if cores.get() <= 2 { 1 } else { 2 })
         })
+    }
+
+    /// The most jobs that it may run at once without `-j`. Releases differ in which quotas of a
+    /// container they see, and one that cannot reach its jobserver goes by the processors.
+    pub(super) fn most_workers(&self, makeflags: &str) -> NonZeroUsize {
+        self.default_workers(makeflags)
+            .max(NonZeroUsize::MIN.saturating_add(sys::host_processors() + 1))
     }
 }
 

@@ -1,41 +1,41 @@
-//! One call of the wrapper: survey the folder, choose an order, run ninja, and learn from the run.
-//!
-//! Most calls run ninja once. It runs again after it has regenerated the manifest, after a failure
-//! that the wrapper's own order may have caused or made worse, and after a kill for lack of memory.
-//! Where memory is short, dyndep files are built in runs of their own.
+//! One attempt after another: survey the folder, choose an order, run ninja, and learn from the run.
 
 use std::env;
-use std::ops::ControlFlow::{self, Break, Continue};
-use std::process::ExitCode;
-use std::time::SystemTime;
+use std::fmt;
+use std::ops::ControlFlow::{Break, Continue};
+use std::process::{Command, ExitCode};
 
-use rustc_hash::FxHashSet;
-
-use super::choice::Choice;
+use super::choice::{Choice, Request};
 use super::due::State;
-use super::failure::{Failure, Run};
+use super::failure::{Ended, Failure};
 use super::folder::{Folder, Mtime};
 use super::launch::Launcher;
 use super::learn::{self, Findings};
-use super::limit::Limit;
+use super::names::{self, Names};
 use super::outline::Source;
 use super::project::Project;
 use super::release::Release;
 use super::side::Side;
-use super::work::Work;
-use super::{measure, regenerate, steer};
+use super::{regenerate, steer};
 use crate::Micros;
-use crate::read::ninja::{Edge, Entry};
-use crate::wrap::memory::{Budget, Sampler};
-use crate::wrap::process::Exit;
-use crate::wrap::report::{Report, say};
+use crate::history::History;
+use crate::read::ninja::Edge;
+use crate::wrap::report::{Closing, say};
 use crate::wrap::store::Store;
+use crate::wrap::supervise::{Anonymous, Step, Supervisor, Usage, Work};
 
-/// A forecast is not shown if more than one part in this many of its work never ran.
+/// A forecast is not shown if more than one part in this many of its work was not done.
 const SKIPPED_PARTS: u64 = 10;
 
-/// `Break` ends the call with this exit code. `Continue` goes on, or begins a new survey.
-type Step<T = ()> = ControlFlow<ExitCode, T>;
+/// Why ninja runs again. Most builds run it once.
+enum Again {
+    /// It has made a new manifest, which needs a new order.
+    Regenerated,
+    /// A job failed that our order had started ahead of these generators. They are built first.
+    Overtaken(Vec<String>),
+    /// A job was killed for lack of memory, and is now booked larger.
+    Killed,
+}
 
 pub(super) struct Session<'a> {
     ninja: Launcher<'a>,
@@ -43,104 +43,81 @@ pub(super) struct Session<'a> {
     store: Store,
     release: Release,
     last_saved: Mtime,
+    /// Whether `--costs` names a history that this build is to make.
+    is_shared_new: bool,
     regenerations: usize,
     /// How many runs have built jobs of the user's.
     runs: usize,
-    /// The failed run that later runs only complete. The call ends as it did.
-    failed_run: Option<Exit>,
-    /// The jobs that have failed for good in this call.
-    failed_jobs: FxHashSet<String>,
     /// As in [`Failure`], once those jobs have been given their one further try.
     overtaken: Vec<Edge>,
-    /// `None` without a memory budget.
-    limit: Option<Limit>,
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn new(ninja: Launcher<'a>, folder: Folder<'a>, budget: Option<Budget>) -> Self {
+    pub(super) fn new(ninja: Launcher<'a>, folder: Folder<'a>) -> Self {
+        let store = ninja.call.store(Some(folder.path));
         Self {
-            store: Store::new(folder.path, ninja.call.costs.as_deref()),
+            is_shared_new: store.lacks_shared_file(),
+            store,
             release: ninja.release(),
             last_saved: learn::last_saved(&folder),
             ninja,
             folder,
             regenerations: 0,
             runs: 0,
-            failed_run: None,
-            failed_jobs: FxHashSet::default(),
             overtaken: Vec::new(),
-            limit: budget.map(Limit::new),
         }
     }
 
-    pub(super) fn run(mut self) -> ExitCode {
+    pub(super) fn attempt(&mut self, supervisor: &mut Supervisor<'_>) -> Step {
+        match self.build(supervisor)? {
+            Again::Regenerated => self.regenerations += 1,
+            Again::Killed => _ = self.settle(supervisor)?,
+            Again::Overtaken(generators) => {
+                let side = self.settle(supervisor)?;
+                if !generators.is_empty() {
+                    let command = self.ninja.command(supervisor, &side, &generators);
+                    let exit = supervisor.run(command, &mut Anonymous)?.exit;
+                    if !exit.status.success() {
+                        return Break(exit.code());
+                    }
+                }
+            }
+        }
+        if self.regenerations == regenerate::MOST_TRIES {
+            let (name, tries) = (&self.ninja.arguments.manifest, self.regenerations);
+            say(format_args!(
+                "manifest '{name}' still dirty after {tries} tries; is the clock right?"
+            ));
+            return Break(ExitCode::FAILURE);
+        }
+        Continue(())
+    }
+
+    fn build(&mut self, supervisor: &mut Supervisor<'_>) -> Step<Again> {
         if let Some(option) = self.ninja.arguments.option_unknown_to(&self.release) {
-            let reason = format!("unknown option {option}");
-            return self.ninja.fall_back(reason);
+            return self.fall_back(supervisor, format_args!("unknown option {option}"));
         }
-        loop {
-            if let Break(code) = self.attempt() {
-                return self.failed_run.map_or(code, Exit::code);
-            }
-        }
-    }
-
-    fn attempt(&mut self) -> Step {
-        let mut project = match self.source().outline(&self.store) {
-            Ok(outline) => {
-                Project::survey(outline, &self.folder, &self.ninja.arguments, &self.release)
-            }
-            Err(error) => return Break(self.ninja.fall_back(error)),
+        let mut project = match self.survey() {
+            Ok(project) => project,
+            Err(error) => return self.fall_back(supervisor, error),
         };
         log::debug!("{} jobs are due after {}", project.due_count(), self.ninja.call.report.took());
         // An order for a manifest that is about to be replaced would be wasted.
         let is_outdated = project.regeneration.is_certain() && self.release.priority().is_some();
-        if is_outdated && self.regenerate(&project)? {
-            return Continue(());
+        if is_outdated && self.regenerate(supervisor, &project)? {
+            return Continue(Again::Regenerated);
         }
-        if project.due_count() == 0 && self.ninja.resume() {
-            return Continue(());
+        let history = self.history(supervisor, &mut project)?;
+        let choice = self.choose(supervisor, &project, &history)?;
+        if choice.steering.is_some() && !is_outdated && self.regenerate(supervisor, &project)? {
+            return Continue(Again::Regenerated);
         }
-        if self.avoid_failed_jobs(&project)? {
-            return Continue(());
-        }
-        let choice = self.choose(&mut project)?;
-        if choice.steering.is_some() && !is_outdated && self.regenerate(&project)? {
-            return Continue(());
-        }
-        if let Some(limit) = &mut self.limit {
-            limit.has_shaped |= choice.is_restrained;
-            if !choice.dyndeps_first.is_empty() {
-                limit.note_dyndeps(&choice.dyndeps_first);
-                self.ninja.build_first(choice.dyndeps_first);
-                return Continue(());
-            }
-        }
-        self.build(&mut project, &choice)
+        self.run(supervisor, &mut project, &history, &choice)
     }
 
-    /// Narrows the targets if they would run a failed job again, as those that were put off for
-    /// a dyndep file may. Tells whether it did.
-    fn avoid_failed_jobs(&mut self, project: &Project) -> Step<bool> {
-        let failed = self.failed_jobs.iter().filter_map(|job| project.manifest.maker_of(job));
-        let failed: Vec<usize> =
-            failed.map(|(job, _)| job).filter(|&job| project.runs(job)).collect();
-        if failed.is_empty() {
-            return Continue(false);
-        }
-        let (work, costs) = (Work::new(project), vec![Micros::ZERO; project.terms.len()]);
-        let Ok(graph) = work.graph(project, &costs, &work.edges(project)) else {
-            return Continue(false);
-        };
-        let left = work.remainder(project, &graph, &failed, |_| true);
-        let targets: Vec<String> = left.iter().map(|&job| project.name(job).to_owned()).collect();
-        if targets.is_empty() {
-            return if self.ninja.resume() { Continue(true) } else { Break(ExitCode::FAILURE) };
-        }
-        let arguments = &self.ninja.arguments;
-        let is_narrower = targets != arguments.targets || !arguments.skips_validations;
-        self.ninja.arguments.go_on_with(targets);
-        Continue(is_narrower)
+    fn survey(&self) -> Result<Project, crate::read::Error> {
+        let outline = self.source().outline(&self.store)?;
+        Ok(Project::survey(outline, &self.folder, &self.ninja.arguments, &self.release))
     }
 
     fn source(&self) -> Source<'_> {
@@ -151,58 +128,77 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Runs the manifest's own commands if ninja says that they are due, and tells if they ran.
-    fn regenerate(&mut self, project: &Project) -> Step<bool> {
+    /// Leaves the rest of the build to ninja, under the guard.
+    fn step_aside<T>(&self, supervisor: &mut Supervisor<'_>) -> Step<T> {
+        Break(supervisor.run_unfollowed(self.ninja.unsteered(supervisor)))
+    }
+
+    /// The same for a build that is beyond the wrapper, or whose fault ninja will report itself.
+    fn fall_back<T>(&self, supervisor: &mut Supervisor<'_>, reason: impl fmt::Display) -> Step<T> {
+        self.ninja.call.report.note(format_args!("running plain ninja: {reason}"));
+        self.step_aside(supervisor)
+    }
+
+    /// The same for a fault in the wrapper's own files, which only it can report.
+    fn give_up<T>(&self, supervisor: &mut Supervisor<'_>, error: std::io::Error) -> Step<T> {
+        say(format_args!("running plain ninja: cannot write the order: {error}"));
+        self.step_aside(supervisor)
+    }
+
+    /// Runs the manifest's own commands if ninja says that they are due, and tells if that has
+    /// made a new manifest.
+    fn regenerate(&mut self, supervisor: &mut Supervisor<'_>, project: &Project) -> Step<bool> {
         if self.ninja.settled.is_some() || project.regeneration == State::Unseen {
             return Continue(false);
         }
-        let including = self.including()?;
+        let including = self.including(supervisor)?;
         match regenerate::is_due(&self.ninja, &including) {
             Some(true) => {}
             Some(false) => return Continue(false),
-            None => {
-                return Break(self.ninja.fall_back("cannot tell if the manifest is up to date"));
-            }
+            None => return self.fall_back(supervisor, "cannot tell if the manifest is up to date"),
         }
-        match regenerate::run(&mut self.ninja, &including, project, &self.folder) {
-            Ok(true) => self.regenerations += 1,
-            Ok(false) => self.ninja.settled = Some(including),
-            Err(code) => return Break(code),
+        let is_new = regenerate::run(supervisor, &self.ninja, &including, project, &self.folder)?;
+        if !is_new {
+            self.ninja.settled = Some(including);
         }
-        if self.regenerations == regenerate::MOST_TRIES {
-            let (name, tries) = (&self.ninja.arguments.manifest, self.regenerations);
-            say(format_args!(
-                "manifest '{name}' still dirty after {tries} tries; is the clock right?"
-            ));
-            return Break(ExitCode::FAILURE);
-        }
-        Continue(true)
+        Continue(is_new)
     }
 
-    fn including(&mut self) -> Step<Side> {
+    fn including(&self, supervisor: &mut Supervisor<'_>) -> Step<Side> {
         let state_folder = self.store.state_folder();
         match state_folder.and_then(|it| Side::including(&it, &self.ninja.arguments.manifest)) {
             Ok(side) => Continue(side),
-            Err(error) => {
-                Break(self.ninja.give_up(format_args!("cannot write the order: {error}")))
-            }
+            Err(error) => self.give_up(supervisor, error),
         }
     }
 
-    fn choose(&mut self, project: &mut Project) -> Step<Choice> {
+    /// Keeps later runs from looking at the manifest's own commands again. Returns what to give
+    /// ninja in place of the manifest.
+    fn settle(&mut self, supervisor: &mut Supervisor<'_>) -> Step<String> {
+        let settled =
+            self.ninja.settled.take().map_or_else(|| self.including(supervisor), Continue)?;
+        Continue(self.ninja.settled.insert(settled).name.clone())
+    }
+
+    /// What is known of the jobs. A call that has none to run ends here.
+    fn history(&mut self, supervisor: &mut Supervisor<'_>, project: &mut Project) -> Step<History> {
         match &project.targets {
             Err(name) if name.ends_with('^') => {
-                return Break(
-                    self.ninja.fall_back(format_args!("only ninja can resolve the target {name}")),
+                return self.fall_back(
+                    supervisor,
+                    format_args!("only ninja can resolve the target {name}"),
                 );
             }
-            Err(_) => return Break(self.ninja.plain()),
             Ok(_) if project.due_count() > 0 => {}
-            Ok(_) => {
-                if self.store.lacks_shared_file() {
+            targets => {
+                if targets.is_ok() && self.is_shared_new {
                     self.save(project, Findings::default());
                 }
-                return Break(self.ninja.plain());
+                // A new manifest may bring work, and that must be guarded.
+                return match supervisor.has_run() || project.regeneration >= State::Likely {
+                    true => self.step_aside(supervisor),
+                    false => Break(self.ninja.call.plain()),
+                };
             }
         }
         let manifest = &project.manifest;
@@ -210,21 +206,28 @@ impl<'a> Session<'a> {
             let (job, _) = manifest.maker_of(&name.replace('\\', "/"))?;
             Some(manifest.name(&manifest.statements[job]).to_owned())
         };
-        let catch_up = |all: &mut _| learn::catch_up(all, project, self.last_saved);
-        let history = match self.store.load_with(Some(&find_job), catch_up) {
-            Ok(history) => history,
-            Err(error) => return Break(self.ninja.give_up(error)),
+        let catch_up = |all: &mut _| learn::catch_up(all, project, &self.store, self.last_saved);
+        let known = self.store.load_with(Some(&find_job), catch_up);
+        Continue(if self.runs == 0 { known.told() } else { known.history })
+    }
+
+    fn choose(
+        &mut self,
+        supervisor: &mut Supervisor<'_>,
+        project: &Project,
+        history: &History,
+    ) -> Step<Choice> {
+        let makeflags = env::var("MAKEFLAGS").unwrap_or_default();
+        let Self { ninja: Launcher { arguments, .. }, release, .. } = &self;
+        let request = Request {
+            workers: arguments.workers.unwrap_or_else(|| release.default_workers(&makeflags)),
+            most_workers: arguments.workers.unwrap_or_else(|| release.most_workers(&makeflags)),
+            keeps_going: arguments.tolerated_failures > 1,
         };
-        let inherited = || self.release.default_workers(&env::var("MAKEFLAGS").unwrap_or_default());
-        let workers = self.ninja.arguments.workers.unwrap_or_else(inherited);
-        let choice =
-            match Choice::new(project, &history, workers, &self.release, self.limit.as_ref()) {
-                Ok(choice) => choice,
-                Err(error) => return Break(self.ninja.fall_back(error)),
-            };
-        if let Some(limit) = &mut self.limit {
-            limit.warn_if_blind(&history);
-        }
+        let choice = match Choice::new(project, history, request, release, supervisor.outlook()) {
+            Ok(choice) => choice,
+            Err(error) => return self.fall_back(supervisor, error),
+        };
         let report = &self.ninja.call.report;
         if self.release.priority().is_none() {
             let version = &self.release.version;
@@ -234,87 +237,112 @@ impl<'a> Session<'a> {
         } else if let Some(obstacle) = &choice.obstacle {
             report.note(format_args!("keeping ninja's own order: {obstacle}"));
         }
+        if let Some(fewer) =
+            supervisor.narrow(request.most_workers, choice.bookings.iter().flatten().copied())
+        {
+            self.ninja.narrow(fewer);
+        }
         Continue(choice)
     }
 
-    fn build(&mut self, project: &mut Project, choice: &Choice) -> Step {
-        let write = |steering| {
-            steer::write(&self.source(), &self.store, &self.ninja.arguments, project, steering)
+    /// The command for a choice, and the side manifest that must outlast it.
+    fn command(
+        &self,
+        supervisor: &mut Supervisor<'_>,
+        project: &Project,
+        choice: &Choice,
+    ) -> Step<(Command, Option<Side>)> {
+        let Some(steering) = &choice.steering else {
+            return Continue((self.ninja.unsteered(supervisor), None));
         };
-        let side = choice.steering.as_ref().map(write);
-        let side = match side.transpose() {
-            Ok(side) => side,
-            Err(error) => {
-                return Break(self.ninja.give_up(format_args!("cannot write the order: {error}")));
+        match steer::write(&self.source(), &self.store, &self.ninja.arguments, project, steering) {
+            Ok((side, targets)) => {
+                Continue((self.ninja.command(supervisor, &side.name, &targets), Some(side)))
             }
-        };
-        let command = match &side {
-            Some((side, targets)) => self.ninja.command(&side.name, targets),
-            None => self.ninja.unsteered(),
-        };
-        let began = SystemTime::now();
-        let sampler = Sampler::start();
-        let mut exit =
-            self.ninja.run_sampled(command, sampler.as_ref()).map_or_else(Break, Continue)?;
-        let measured = sampler.map(Sampler::finish);
-        exit.interrupted |= exit.status.code() == Some(self.release.code_of_interruption());
+            Err(error) => self.give_up(supervisor, error),
+        }
+    }
+
+    fn run(
+        &mut self,
+        supervisor: &mut Supervisor<'_>,
+        project: &mut Project,
+        history: &History,
+        choice: &Choice,
+    ) -> Step<Again> {
+        let (command, side) = self.command(supervisor, project, choice)?;
+        let program = &self.ninja.call.program;
+        let mut names =
+            Names::new(project, &self.folder, &self.release, choice, &self.store, program);
+        let mut run = supervisor.run(command, &mut names)?;
+        run.exit.interrupted |= run.exit.status.code() == Some(self.release.code_of_interruption());
         drop(side);
 
         let logged = project.refresh(&self.folder);
-        if let (Some(limit), Some(measured)) = (&mut self.limit, &measured) {
-            limit.peak = limit.peak.max(Some(measured.peak));
-        }
-        let usages =
-            measured.map(|seen| measure::identify(seen.jobs, project, &logged, &self.release));
-        let run = Run {
-            project,
-            folder: &self.folder,
-            release: &self.release,
-            choice,
-            began,
-            logged: &logged,
-            usages: usages.as_ref(),
-            status: exit.status,
-        };
-        let tolerated = self.ninja.arguments.tolerated_failures;
-        let failure = match exit.status.success() || exit.interrupted {
-            true => Failure::default(),
-            false => run.failure(tolerated, self.limit.as_mut()).unwrap_or_default(),
-        };
-        failure.killed.iter().for_each(|&job| run.remove_outputs_of(job));
+        let usages = names::by_statement(&run.usages, &logged);
+        let (folder, release) = (&self.folder, &self.release);
+        let ended =
+            Ended { project, folder, release, choice, run: &run, logged: &logged, usages: &usages };
+        let failure =
+            ended.failure(self.ninja.arguments.tolerated_failures, history).unwrap_or_default();
+        let failed = failure.failed.iter().filter_map(|job| usages.get(job).copied());
+        let killed = supervisor.killed_among(&run, failed.collect());
+        let names: Vec<String> = (0..logged.len())
+            .filter(|job| logged[*job].is_some() || failure.failed.binary_search(job).is_ok())
+            .map(|job| project.name(job).to_owned())
+            .collect();
+        let outcomes = learn::outcomes(&names, &run, &logged, &usages, &failure.failed);
         let overtaken = self.overtaken.clone();
-        let findings = Findings {
-            logged: &logged,
-            are_times_true: !exit.suspended,
-            failed: &failure.failed,
-            usages: usages.as_ref(),
-            killed: &failure.killed,
-            overtaken: &overtaken,
-            ..Findings::default()
-        };
-        self.save(project, findings);
+        self.save(
+            project,
+            Findings {
+                outcomes: &outcomes,
+                logged: &logged,
+                killed: &killed,
+                overtaken: &overtaken,
+                ..Findings::default()
+            },
+        );
+        if !outcomes.is_empty() || !run.exit.status.success() {
+            let jobs = outcomes
+                .iter()
+                .filter_map(|(job, outcome)| learn::journal_entry(outcome, logged[*job], &run));
+            self.store.add_to_journal(&supervisor.journal_entry(
+                &run,
+                Some(choice.workers),
+                jobs.collect(),
+            ));
+        }
         self.runs += 1;
 
-        let keeps_going =
-            !exit.interrupted && failure.killed.is_empty() && failure.failed.len() < tolerated;
-        let failures = failure.failed.len();
-        if self.prepare_further_run(project, exit, failure, &logged)? {
-            return Continue(());
-        }
-        if keeps_going && self.ninja.resume() {
-            if failures > 0 {
-                self.failed_run = Some(exit);
-                self.ninja.arguments.count_failures(failures);
+        if !killed.is_empty() {
+            let succeeded = outcomes.iter().filter(|(_, it)| it.has_succeeded).map(|(job, _)| *job);
+            if supervisor.recover(&killed, self.may_resume(&killed, &failure, succeeded)) {
+                return Continue(Again::Killed);
             }
-            return Continue(());
+        } else if let Some(generators) = self.retry_overtaken(project, &failure, &logged) {
+            return Continue(Again::Overtaken(generators));
         }
-        self.close(choice, self.failed_run.filter(|_| !exit.interrupted).unwrap_or(exit), &logged);
-        Break(exit.code())
+        let real = outcomes.iter().filter(|(_, outcome)| outcome.work() != Work::Cache);
+        let done: Micros = real.map(|(job, _)| choice.costs[*job]).sum();
+        let planned: Micros = choice.costs.iter().copied().sum();
+        let is_as_planned = self.runs == 1 && (planned - done).0 <= planned.0 / SKIPPED_PARTS;
+        let closing = Closing {
+            // A release that weighs logged times mostly does as well alone, and that needs no comment.
+            is_wanted: self.release.priority().is_some() && !self.release.weighs_logged_times(),
+            is_notable: self.runs > 1,
+            is_reordered: choice.steering.is_some(),
+            forecast: if is_as_planned { choice.forecast } else { None },
+            has_learned: history.job_count() == 0 && !outcomes.is_empty(),
+            suspects_order: failure.suspects_order && self.overtaken.is_empty(),
+            ..Closing::default()
+        };
+        Break(supervisor.close(run.exit, closing))
     }
 
     fn save(&mut self, project: &mut Project, mut findings: Findings<'_>) {
         // Plain ninja may have run since the last save, and a new shared file needs everything.
-        let since = self.last_saved.filter(|_| !self.store.lacks_shared_file());
+        let since = if std::mem::take(&mut self.is_shared_new) { None } else { self.last_saved };
         let manifest = &project.manifest;
         let is_news = |&job: &usize| {
             let before = || project.log.latest_of(manifest, &manifest.statements[job]);
@@ -324,7 +352,7 @@ impl<'a> Session<'a> {
         let jobs: Vec<usize> = (0..manifest.statements.len()).filter(is_news).collect();
         findings.discovered = learn::discover(project, &jobs);
         self.store.update(|history| {
-            learn::catch_up(history, project, self.last_saved);
+            learn::catch_up(history, project, &self.store, self.last_saved);
             findings.record(history, project);
             if self.runs == 0 {
                 learn::age(history, project, &self.folder);
@@ -333,85 +361,48 @@ impl<'a> Session<'a> {
         self.last_saved = learn::last_saved(&self.folder);
     }
 
-    /// Makes up for what our order did to a failed run. Tells whether ninja must run again.
-    fn prepare_further_run(
-        &mut self,
-        project: &Project,
-        exit: Exit,
-        failure: Failure,
-        logged: &[Option<Entry>],
-    ) -> Step<bool> {
-        let name = |statement| project.name(statement);
-        let overtaken = failure.overtaken.first().filter(|_| self.overtaken.is_empty());
-        let killed: Vec<&str> = failure.killed.iter().map(|&job| name(job)).collect();
-        let may_go_on = failure.failed.len() < self.ninja.arguments.tolerated_failures;
-        // Each further run takes a new failure, so the runs come to an end whatever the manifest does.
-        let failed_before = self.failed_jobs.len();
-        self.failed_jobs.extend(failure.failed.iter().map(|&job| name(job).to_owned()));
-        let has_new_failure = self.failed_jobs.len() > failed_before;
-        let runs_again = match self.limit.as_mut().filter(|_| !killed.is_empty()) {
-            Some(limit) => limit.retry(&killed, may_go_on),
-            None => overtaken.is_some() || has_new_failure && !failure.held_back.is_empty(),
-        };
-        if !runs_again {
-            return Continue(false);
+    /// Whether another run would do exactly what the kills have left undone.
+    fn may_resume(
+        &self,
+        killed: &[&Usage],
+        failure: &Failure,
+        mut succeeded: impl Iterator<Item = usize>,
+    ) -> Result<(), &'static str> {
+        let project = self.survey().map_err(|_| "build again")?;
+        let is_due = |job: usize| job < project.terms.len() && project.runs(job);
+        if !killed.iter().filter_map(|job| job.profile.as_ref()).all(|job| is_due(job.key)) {
+            Err("ninja may take what it wrote for whole, so remove that and build again")
+        } else if killed.len() < failure.failed.len()
+            || succeeded.any(is_due)
+            || !self.release.can_resume()
+        {
+            Err("build again, and it is booked larger")
+        } else {
+            Ok(())
         }
-        let settled = self.ninja.settled.take().map_or_else(|| self.including(), Continue)?;
-        let side = self.ninja.settled.insert(settled).name.clone();
-
-        if let Some(&(job, generator)) = overtaken {
-            let (job, generator) = (name(job), name(generator));
-            say(format_args!(
-                "{job} failed, perhaps because the new order started it before {generator} was made; \
-                 trying it once more"
-            ));
-            let mut unbuilt: Vec<usize> = failure.overtaken.iter().map(|edge| edge.1).collect();
-            unbuilt.retain(|&generator| logged[generator].is_none() && project.declared[generator]);
-            unbuilt.sort_unstable();
-            unbuilt.dedup();
-            self.overtaken = failure.overtaken;
-            failure.failed.iter().for_each(|&job| _ = self.failed_jobs.remove(name(job)));
-            if !unbuilt.is_empty() {
-                let targets: Vec<String> =
-                    unbuilt.into_iter().map(|it| name(it).to_owned()).collect();
-                let exit = self
-                    .ninja
-                    .run(self.ninja.command(&side, &targets))
-                    .map_or_else(Break, Continue)?;
-                if !exit.status.success() {
-                    return Break(exit.code());
-                }
-            }
-        } else if !failure.failed.is_empty() {
-            self.failed_run = Some(exit);
-            let targets = failure.held_back.iter().map(|&job| name(job).to_owned()).collect();
-            self.ninja.arguments.go_on_with(targets);
-            self.ninja.arguments.count_failures(failure.failed.len());
-        }
-        Continue(true)
     }
 
-    fn close(&self, choice: &Choice, exit: Exit, logged: &[Option<Entry>]) {
-        if self.release.priority().is_none() {
-            return;
+    /// Gives jobs that our order may have broken their one further try. Returns what to build first.
+    fn retry_overtaken(
+        &mut self,
+        project: &Project,
+        failure: &Failure,
+        logged: &[Option<crate::read::ninja::Entry>],
+    ) -> Option<Vec<String>> {
+        let &(job, generator) = failure.overtaken.first()?;
+        if !self.overtaken.is_empty() || !self.release.can_resume() {
+            return None;
         }
-        let steered = choice.steering.is_some() || self.runs > 1;
-        // A release that weighs logged times mostly does as well alone, and that needs no comment.
-        let is_quiet = self.ninja.call.report.is_quiet || self.release.weighs_logged_times();
-        let memory = self.limit.as_ref().and_then(Limit::outcome);
-        let report = Report { is_quiet, memory, ..self.ninja.call.report };
-        let work = |ran: bool| -> u64 {
-            let costs = choice.costs.iter().zip(logged).filter(|(_, entry)| entry.is_some() == ran);
-            costs.map(|(cost, _)| *cost).sum::<Micros>().0
-        };
-        let misses_the_build =
-            self.runs > 1 || work(false) * SKIPPED_PARTS > work(false) + work(true);
-        if misses_the_build && exit.status.success() && memory.is_some() {
-            report.close(exit, steered, None);
-        } else if misses_the_build && exit.status.success() {
-            report.note(format_args!("took {}", report.took()));
-        } else {
-            report.close(exit, steered, choice.forecast);
-        }
+        let (job, generator) = (project.name(job), project.name(generator));
+        say(format_args!(
+            "{job} failed, perhaps because the new order started it before {generator} was made; \
+             trying it once more"
+        ));
+        self.overtaken.clone_from(&failure.overtaken);
+        let mut unbuilt: Vec<usize> = failure.overtaken.iter().map(|edge| edge.1).collect();
+        unbuilt.retain(|&generator| logged[generator].is_none() && project.declared[generator]);
+        unbuilt.sort_unstable();
+        unbuilt.dedup();
+        Some(unbuilt.into_iter().map(|it| project.name(it).to_owned()).collect())
     }
 }

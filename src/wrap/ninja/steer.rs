@@ -19,13 +19,10 @@ pub(super) fn write(
     steering: &Steering,
 ) -> io::Result<(Side, Vec<String>)> {
     let has_ladder = source.release.priority() != Some(Priority::Manifest);
-    let is_flat = !has_ladder || !steering.waits.is_empty() || project.lacks_validations;
+    let is_flat = !has_ladder || !steering.waits.is_empty();
     let state_folder = store.state_folder()?;
     let whole = project.cached.map(|sum| source.confirm(sum, store));
-    let mut whole = whole.transpose().map_err(io::Error::other)?;
-    if let Some(whole) = whole.as_mut().filter(|_| project.lacks_validations) {
-        whole.drop_validations();
-    }
+    let whole = whole.transpose().map_err(io::Error::other)?;
 
     // What to ask for ahead of the user's targets.
     let mut targets = Vec::new();

@@ -30,7 +30,7 @@ fn ninja(release: &str, folder: &Path, arguments: &[&str]) -> String {
 
 fn outline(folder: &Folder<'_>, name: &str, version: &str) -> outline::Outline {
     let source = Source { folder, name, release: &Release::new(version) };
-    source.outline(&Store::new(folder.path, None)).unwrap()
+    source.outline(&Store::new(Some(folder.path), None, None)).unwrap()
 }
 
 fn pick<'a>(rng: &mut Rng, choices: &[&'a str]) -> &'a str {
@@ -89,7 +89,7 @@ fn a_flat_manifest_and_our_own_expansion_give_ninjas_commands() {
         let manifest = outline(&Folder::open(scratch.path()).unwrap(), "0.ninja", "1.11").manifest;
         let mut order: Vec<usize> = (0..manifest.statements.len()).collect();
         rng.shuffle(&mut order);
-        let state_folder = Store::new(scratch.path(), None).state_folder().unwrap();
+        let state_folder = Store::new(Some(scratch.path()), None, None).state_folder().unwrap();
         let steering = Steering { order, waits: Vec::new() };
         let side = Side::write(&state_folder, |out| {
             flat::write(out, &manifest, &steering)?;

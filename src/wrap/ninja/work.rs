@@ -93,35 +93,6 @@ impl Work {
         builder.build()
     }
 
-    /// The last of the unfinished jobs that no failed job holds up in `graph`, which has no waits.
-    pub(super) fn remainder(
-        &self,
-        project: &Project,
-        graph: &Graph,
-        failed: &[usize],
-        is_unfinished: impl Fn(JobId) -> bool,
-    ) -> Vec<usize> {
-        let mut is_blocked = vec![false; graph.node_count()];
-        failed
-            .iter()
-            .filter_map(|&job| self.node(job))
-            .for_each(|job| is_blocked[job.index()] = true);
-        for &node in graph.topological_order() {
-            is_blocked[node.index()] |=
-                graph.dependencies(node).iter().any(|dependency| is_blocked[dependency.index()]);
-        }
-        let is_left = |&node: &JobId| {
-            is_unfinished(node)
-                && !is_blocked[node.index()]
-                && project.declared[self.statement(node)]
-        };
-        let last = graph
-            .nodes()
-            .filter(is_left)
-            .filter(|&node| !graph.dependents(node).iter().any(is_left));
-        last.map(|node| self.statement(node)).collect()
-    }
-
     /// The graph from which ninja works out its priorities. Each job costs the weight that this
     /// release gives it.
     pub(super) fn as_ninja_sees_it(
@@ -152,6 +123,8 @@ pub(super) fn stock_ranks(seen: &Graph, release: &Release) -> Vec<Rank> {
 pub(super) struct Costs {
     /// By statement.
     pub(super) times: Vec<Micros>,
+    /// The same, without the estimates.
+    pub(super) known: Vec<Option<Micros>>,
     /// How many of the jobs that run have no cost in the history.
     pub(super) estimated: usize,
     /// Whether the history has a cost for any job of the manifest.
@@ -170,7 +143,7 @@ impl Costs {
         let estimated = known.iter().filter(|cost| cost.is_none()).count();
         if estimated == 0 || history.job_count() == 0 {
             let times = known.iter().map(|cost| cost.unwrap_or(Micros::MILLISECOND)).collect();
-            return Ok(Self { times, estimated, any_known: estimated == 0 });
+            return Ok(Self { times, known, estimated, any_known: estimated == 0 });
         }
         let mut builder = GraphBuilder::new();
         for statement in &manifest.statements {
@@ -185,6 +158,6 @@ impl Costs {
         let share = (measured as f64 / (measured + estimated) as f64).max(LEAST_SHARE);
         let estimate = |job| Micros((all.cost(job).0 as f64 * share) as u64).max(Micros(1));
         let times = known.iter().zip(all.jobs()).map(|(cost, job)| cost.unwrap_or(estimate(job)));
-        Ok(Self { times: times.collect(), estimated, any_known: measured > 0 })
+        Ok(Self { times: times.collect(), known, estimated, any_known: measured > 0 })
     }
 }

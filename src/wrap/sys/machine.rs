@@ -12,8 +12,8 @@ const ROOT: &str = "BUILDSPAN_SYSTEM_ROOT";
 struct Controller {
     limits: &'static [&'static str],
     usage: &'static str,
-    /// The keys in `memory.stat` of cached files, which count as used but give way on demand.
-    cache: [&'static str; 2],
+    /// The keys in `memory.stat` of caches, which count as used but give way on demand.
+    cache: &'static [&'static str],
     /// The file with the key `oom_kill`.
     events: &'static str,
 }
@@ -21,7 +21,7 @@ struct Controller {
 const VERSION_1: Controller = Controller {
     limits: &["memory.limit_in_bytes"],
     usage: "memory.usage_in_bytes",
-    cache: ["total_active_file", "total_inactive_file"],
+    cache: &["total_active_file", "total_inactive_file"],
     events: "memory.oom_control",
 };
 
@@ -29,43 +29,64 @@ const VERSION_2: Controller = Controller {
     // Above `memory.high` nothing is killed, but the group is throttled to a crawl.
     limits: &["memory.max", "memory.high"],
     usage: "memory.current",
-    cache: ["active_file", "inactive_file"],
+    cache: &["active_file", "inactive_file", "slab_reclaimable"],
     events: "memory.events",
 };
 
 /// The machine, as far as this process may use it. Each figure is `None` where no file gives it.
-pub(super) struct System {
+pub struct Machine {
     root: PathBuf,
     controller: &'static Controller,
     /// This process's control group, then those around it. The limit of each one applies.
     groups: Vec<PathBuf>,
 }
 
-impl System {
-    pub(super) fn current() -> Self {
+impl Machine {
+    pub fn current() -> Self {
         Self::at(env::var_os(ROOT).map_or_else(|| "/".into(), PathBuf::from))
     }
 
-    pub(super) fn at(root: PathBuf) -> Self {
+    pub fn at(root: PathBuf) -> Self {
         let (controller, groups) = find_groups(&root).unwrap_or((&VERSION_2, Vec::new()));
         Self { root, controller, groups }
     }
 
     /// All the memory there is, used or not.
-    pub(super) fn total(&self) -> Option<Bytes> {
+    pub fn total(&self) -> Option<Bytes> {
         let limits = self.groups.iter().filter_map(|group| self.limit(group));
         limits.chain(self.machine("MemTotal:")).min()
     }
 
     /// What could be taken now without swapping.
-    pub(super) fn available(&self) -> Option<Bytes> {
+    pub fn available(&self) -> Option<Bytes> {
         let room = |group: &PathBuf| Some(self.limit(group)? - self.held(group));
-        self.groups.iter().filter_map(room).chain(self.machine("MemAvailable:")).min()
+        let free = self.machine("MemAvailable:").map(|free| free + self.zfs_cache());
+        self.groups.iter().filter_map(room).chain(free).min()
+    }
+
+    /// What ZFS would give up of its cache, which Linux does not count as available.
+    fn zfs_cache(&self) -> Bytes {
+        let statistics = text(&self.root.join("proc/spl/kstat/zfs/arcstats"));
+        // NAME TYPE VALUE
+        let value = |key: &str| {
+            let line = statistics.lines().find(|line| line.split(' ').next() == Some(key))?;
+            line.split_ascii_whitespace().nth(2)?.parse().ok().map(Bytes)
+        };
+        value("size").unwrap_or_default() - value("c_min").unwrap_or_default()
+    }
+
+    /// The least limit on the number of processes in this process's control groups.
+    pub fn process_limit(&self) -> Option<u64> {
+        let groups = text(&self.root.join("proc/self/cgroup"));
+        let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
+        let folders = Path::new(own).ancestors().chain(["pids".as_ref()]);
+        let files = folders.map(|it| self.root.join("sys/fs/cgroup").join(it).join("pids.max"));
+        files.filter_map(|file| text(&file).trim().parse().ok()).min()
     }
 
     /// How many processes the kernel has killed for lack of memory: in this group if that is
     /// counted, else on the whole machine.
-    pub(super) fn kill_count(&self) -> Option<u64> {
+    pub fn kill_count(&self) -> Option<u64> {
         let in_groups = self.groups.iter().map(|group| group.join(self.controller.events));
         let mut files = in_groups.chain([self.root.join("proc/vmstat")]);
         files.find_map(|file| field(&text(&file), "oom_kill"))
@@ -78,7 +99,9 @@ impl System {
     /// No limit is spelt `max` in version 2, and as an enormous number in version 1.
     fn limit(&self, group: &Path) -> Option<Bytes> {
         let limits = self.controller.limits.iter().filter_map(|file| number(&group.join(file)));
-        limits.min().filter(|&limit| limit < Bytes::MAX)
+        // Version 1 also tells the limit of groups above, which a container cannot see.
+        let above = field(&text(&group.join("memory.stat")), "hierarchical_memory_limit");
+        limits.chain(above.map(Bytes)).min().filter(|&limit| limit < Bytes::MAX)
     }
 
     fn held(&self, group: &Path) -> Bytes {
@@ -128,17 +151,17 @@ fn number(file: &Path) -> Option<Bytes> {
 }
 
 /// The number after `key`, on the first line that starts with that word.
-pub(super) fn field(text: &str, key: &str) -> Option<u64> {
+pub fn field(text: &str, key: &str) -> Option<u64> {
     let mut values = text.lines().filter_map(|line| line.strip_prefix(key));
     values.find(|rest| rest.starts_with([' ', '\t']))?.split_ascii_whitespace().next()?.parse().ok()
 }
 
-pub(super) fn kibibytes(count: u64) -> Bytes {
+pub fn kibibytes(count: u64) -> Bytes {
     Bytes(count.saturating_mul(1 << 10))
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub mod tests {
     use tempfile::TempDir;
 
     use super::*;
@@ -150,7 +173,7 @@ pub(super) mod tests {
         32 22 0:28 /docker/1 /v1/my\\040memory rw - cgroup cgroup rw,memory\n";
 
     /// A machine of 16 GiB, half of it available, with these further files.
-    pub(in crate::wrap::memory) fn machine(files: &[(&str, &str)]) -> (System, TempDir) {
+    pub fn machine(files: &[(&str, &str)]) -> (Machine, TempDir) {
         let root = tempfile::tempdir().unwrap();
         let memory = "MemTotal: 16777216 kB\nMemFree: 5 kB\nMemAvailable:   8388608 kB\n";
         let usual = [("proc/meminfo", memory), ("proc/self/mountinfo", MOUNTS)];
@@ -159,7 +182,7 @@ pub(super) mod tests {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         }
-        (System::at(root.path().to_owned()), root)
+        (Machine::at(root.path().to_owned()), root)
     }
 
     fn figures(files: &[(&str, &str)]) -> [Option<u64>; 3] {
@@ -191,6 +214,29 @@ pub(super) mod tests {
             ("sys/fs/cgroup/ci/memory.stat", "anon 1\ninactive_file 700\nactive_file 300\n"),
         ];
         assert_eq!(figures(&files), [Some(3_000), Some(1_500), Some(2)]);
+    }
+
+    #[test]
+    fn reclaimable_slab_and_the_cache_of_zfs_are_free() {
+        let files = [
+            ("proc/self/cgroup", "0::/\n"),
+            ("sys/fs/cgroup/memory.max", "4000\n"),
+            ("sys/fs/cgroup/memory.current", "3500\n"),
+            ("sys/fs/cgroup/memory.stat", "slab_reclaimable 3000\nslab_unreclaimable 100\n"),
+        ];
+        assert_eq!(figures(&files)[1], Some(3_500));
+        let cache = [("proc/spl/kstat/zfs/arcstats", "c_min   4    100\nsize    4    700\n")];
+        assert_eq!(figures(&cache)[1], Some((8 << 30) + 600));
+    }
+
+    #[test]
+    fn version_1_tells_the_limit_of_a_group_that_cannot_be_seen() {
+        let files = [
+            ("proc/self/cgroup", "4:memory:/docker/1\n"),
+            ("v1/my memory/memory.limit_in_bytes", "9223372036854771712\n"),
+            ("v1/my memory/memory.stat", "hierarchical_memory_limit 8000\n"),
+        ];
+        assert_eq!(figures(&files), [Some(8_000), Some(8_000), None]);
     }
 
     #[test]

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use std::thread;
 
 /// Long options, each with its short letter or a stand-in for one.
-const LONG: [(&str, u8); 31] = [
+const LONG: [(&str, u8); 32] = [
+    ("always-make", b'B'),
     ("assume-new", b'W'),
     ("assume-old", b'o'),
     ("debug", b'd'),
@@ -57,6 +58,8 @@ pub(super) struct Options {
     /// `-n`, `-q`, `-t`, `-p`, `-d`, help or version: a call that is after make's own account.
     pub(super) only_asks: bool,
     pub(super) is_silent: bool,
+    /// `-B`.
+    pub(super) remakes_all: bool,
     pub(super) keeps_going: bool,
     pub(super) ignores_errors: bool,
     pub(super) limits_load: bool,
@@ -129,6 +132,7 @@ impl Options {
             b'C' => self.folder.push(OsStr::from_bytes(value)),
             b'f' => _ = self.makefile.get_or_insert(text.into_owned()),
             b'n' | b'q' | b't' | b'p' | b'd' | b'h' | b'v' => self.only_asks = true,
+            b'B' => self.remakes_all = true,
             b's' => self.is_silent = true,
             b'k' | b'S' => self.keeps_going = letter == b'k',
             b'i' => self.ignores_errors = true,
