@@ -71,6 +71,7 @@ impl Solver {
             Some(search) => paper::bisect(&problem, search, &mut record),
             None => self.solve_auto(problem, &mut record),
         }
+        debug_assert!(!record.has_false_bound, "the log says which search proved a false bound");
         let starts = origin.export(&record.best.starts, graph);
         Plan {
             schedule: Schedule::from_starts(graph, self.workers, &starts),

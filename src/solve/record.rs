@@ -57,6 +57,10 @@ pub(super) struct Record<'a> {
     gap: f64,
     alarm: Alarm<'a>,
     frame: Frame,
+    /// The longest path or the highest load, which rests on no search.
+    first_bound: Micros,
+    /// Whether a bound has passed a schedule, which only a defect in the solver can bring about.
+    pub(super) has_false_bound: bool,
     watch: &'a mut dyn FnMut(Progress),
 }
 
@@ -78,6 +82,8 @@ impl<'a> Record<'a> {
         let limited = solver.max_iterations.is_some() || solver.time_limit.is_some();
         let mut record = Self {
             max_effort: if limited { Effort::MAX } else { effort::default_cap(best.starts.len()) },
+            first_bound: Micros((best.lower * unit) as u64),
+            has_false_bound: false,
             best,
             pruned: Pruned::default(),
             iterations: job_count as u64,
@@ -94,16 +100,22 @@ impl<'a> Record<'a> {
 
     pub(super) fn progress(&self) -> Progress {
         let Frame { unit, other_lower, other_upper } = self.frame;
-        Progress {
-            makespan: Micros((other_upper + self.best.upper * unit) as u64),
-            lower_bound: Micros((other_lower + self.best.lower * unit) as u64),
-            iterations: self.iterations,
-        }
+        let makespan = Micros((other_upper + self.best.upper * unit) as u64);
+        let lower_bound = if !self.has_false_bound {
+            Micros((other_lower + self.best.lower * unit) as u64)
+        } else if self.first_bound <= makespan {
+            self.first_bound
+        } else {
+            Micros::ZERO
+        };
+        Progress { makespan, lower_bound, iterations: self.iterations }
     }
 
     /// Why to stop now, if at all.
     pub(super) fn stop_reason(&self) -> Option<StopReason> {
-        if self.best.lower >= self.best.upper {
+        if self.has_false_bound {
+            Some(StopReason::Iterations)
+        } else if self.best.lower == self.best.upper {
             Some(StopReason::Optimal)
         } else if self.progress().gap() <= self.gap {
             Some(StopReason::Gap)
@@ -138,7 +150,6 @@ impl<'a> Record<'a> {
                 (self.best.upper, self.best.starts) = (upper, starts);
             }
         }
-        debug_assert!(self.best.lower <= self.best.upper, "{by} proved a false bound");
         if was != (self.best.lower, self.best.upper) {
             let Best { lower, upper, .. } = self.best;
             log::debug!("{by}: {lower}..{upper} units after {} iterations", self.iterations);
@@ -190,8 +201,40 @@ impl<'a> Record<'a> {
         result
     }
 
+    /// Every change to the bound or the makespan ends here, before anyone hears of it.
     fn announce(&mut self) {
+        // There is no telling which proof was wrong, so all are withdrawn and the run ends.
+        if self.best.lower > self.best.upper {
+            log::error!("a lower bound exceeds a schedule and is withdrawn; this is a bug");
+            self.has_false_bound = true;
+        }
         let progress = self.progress();
         (self.watch)(progress);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::sample::{self, workers};
+
+    #[test]
+    fn a_bound_above_a_schedule_is_withdrawn_whichever_comes_first() {
+        let (problem, _) = Problem::new(&sample::graph(&[3, 3, 2], &[]), 2);
+        let solver = Solver::new(workers(2));
+        let shorter = || Finding { lower: 0, starts: Some(vec![0, 0, 3]) };
+        for findings in [[Finding::bound(6), shorter()], [shorter(), Finding::bound(6)]] {
+            let mut seen = Vec::new();
+            let mut watch = |progress| seen.push(progress);
+            let best = Best { lower: 4, upper: 8, starts: vec![0, 3, 6] };
+            let mut record = Record::new(&solver, None, 1, best, 3, &mut watch);
+            for found in findings {
+                record.absorb("a faulty search", &problem, found, &record.meter(0, 1));
+            }
+            let Progress { lower_bound, makespan, .. } = record.progress();
+            assert_eq!((lower_bound, makespan), (Micros(4), Micros(5)));
+            assert_eq!(record.stop_reason(), Some(StopReason::Iterations));
+            assert!(seen.iter().all(|progress| progress.lower_bound < progress.makespan));
+        }
     }
 }
