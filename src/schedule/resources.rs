@@ -93,6 +93,11 @@ impl Resources {
         u64::try_from(self.amounts[resource.index()]).unwrap_or(0)
     }
 
+    /// As `clone_from`, without allocating.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.amounts.clone_from(&other.amounts);
+    }
+
     pub(crate) fn set(&mut self, resource: Resource, amount: u64) {
         self.amounts[resource.index()] = amount.into();
     }

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use super::bound::shaving::{self, Shaver};
 use super::bound::{self, Cumulative, Margins, energetic, forced_idle, funnel, margins, redundant};
 use super::effort::{self, Effort, MILLISECOND};
-use super::improve::{Balancer, Breeder, Justifier, tidy};
+use super::improve::{Balancer, Beam, Breeder, Justifier, tidy};
 use super::packing::Packer;
 use super::problem::{Problem, Time, WORKERS};
 use super::record::{Finding, Record};
@@ -95,7 +95,7 @@ impl Prepared {
             record.absorb("redundant constraints", problem, Finding::default(), &meter);
         }
         // The workers and the most loaded resource are the likely ones to force idle time on.
-        let busiest = busiest_resource(problem);
+        let busiest = bound::busiest_resource(problem);
         let mut ranked: Vec<(Time, Cumulative)> = Vec::new();
         let mut best_count = 0;
         for (index, cumulative) in cumulatives.into_iter().enumerate() {
@@ -132,7 +132,7 @@ impl Prepared {
             let lower = energetic::raise(problem, &tightest, record.best.range(), &mut meter);
             record.absorb("interval bound", problem, Finding::bound(lower), &meter);
         }
-        tightest.truncate(timeline::MAX_WATCHED);
+        tightest.truncate(bound::MAX_WATCHED);
         self.watched_backward = tightest.iter().map(|own| own.reversed(problem)).collect();
         self.watched_forward = tightest;
     }
@@ -166,7 +166,7 @@ impl Prepared {
         let packer =
             packer.and_then(|(own, margins)| Packer::new(problem, own, *margins, switches));
         let is_flat = packer.as_ref().is_some_and(Packer::is_exact);
-        let fits_a_tree = !is_flat && timeline::suits(problem, &self.watched_forward, upper);
+        let fits_a_tree = !is_flat && timeline::suits(problem, upper);
         let has_tree = switches.uses(Technique::Timeline) && fits_a_tree;
         let trees = if has_tree { self.tree_searches(switches, &mut seeds) } else { Vec::new() };
         // Only a time limit lets the machine decide how many local searches there are.
@@ -179,18 +179,22 @@ impl Prepared {
         // Balancing moves jobs between workers, which gains nothing where memory is what binds.
         let can_balance = problem.is_unit[WORKERS]
             && problem.workers() > 1
-            && problem.is_unit[busiest_resource(problem)];
+            && problem.is_unit[bound::busiest_resource(problem)];
+        // Holes in one resource can be filled by size. In several at once, only trial finds a fit.
+        let sized = sized_resources(problem);
         let mut all: Vec<Box<dyn Strategy>> = Vec::new();
         for _ in 0..sets {
             // Independent jobs leave no gaps for it to close, and the others use the effort better.
             if switches.uses(Technique::Justify) && !is_flat {
                 all.push(Box::new(Justifier::new(self.sides(), seeds.u64(..))));
             }
-            if switches.uses(Technique::Genetic)
-                && problem.is_weighted()
-                && problem.len() <= MAX_BRED_JOBS
-            {
+            if switches.uses(Technique::Genetic) && sized > 1 && problem.len() <= MAX_BRED_JOBS {
                 all.push(Box::new(Breeder::new(self.sides(), seeds.u64(..))));
+            }
+            if switches.uses(Technique::Beam) && sized <= 1 && problem.is_weighted() && fits_a_tree
+            {
+                let watched = [&self.watched_forward[..], &self.watched_backward];
+                all.push(Box::new(Beam::new(self.sides(), watched, seeds.u64(..))));
             }
             if switches.uses(Technique::Balance) && can_balance {
                 all.push(Box::new(Balancer::new(self.sides(), seeds.u64(..))));
@@ -198,9 +202,11 @@ impl Prepared {
         }
         all.extend(packer.map(|packer| Box::new(packer) as Box<dyn Strategy>));
         all.extend(trees);
+        // On weighted jobs it takes long, and proves no more than the other searches.
         if switches.uses(Technique::Shaving)
             && fits_a_tree
             && !problem.has_only_workers()
+            && !problem.is_weighted()
             && problem.len() <= shaving::MAX_JOBS
         {
             all.push(Box::new(Shaver::new(problem, &self.watched_forward)));
@@ -239,8 +245,11 @@ impl Prepared {
     }
 }
 
-/// The resource with the highest load.
-fn busiest_resource(problem: &Problem) -> usize {
-    let loads = bound::loads(problem);
-    (0..loads.len()).max_by_key(|&resource| loads[resource]).unwrap_or(WORKERS)
+/// The resources that most of their jobs need several units of, as they do of memory.
+fn sized_resources(problem: &Problem) -> usize {
+    let mut majorities = vec![0; problem.capacities.len()];
+    for need in (0..problem.len()).flat_map(|job| problem.demand(job)) {
+        majorities[need.resource.index()] += if need.amount > 1 { 1 } else { -1 };
+    }
+    majorities.into_iter().filter(|&majority| majority > 0).count()
 }

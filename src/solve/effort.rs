@@ -40,9 +40,6 @@ pub(super) const CHECKPOINT: usize = 3;
 /// Moving on to the next moment and back, and carrying one waiting job along.
 pub(super) const ADVANCE: usize = 150;
 pub(super) const CARRY_JOB: usize = 4;
-/// Sweeping the buckets of the backlog rule, and adding one job to them.
-pub(super) const BACKLOG: usize = 100;
-pub(super) const BACKLOG_JOB: usize = 8;
 
 /// Setting out one item for bin completion, and testing one bin before it is closed.
 pub(super) const PACK_ITEM: usize = 20;
@@ -51,6 +48,10 @@ pub(super) const CLOSE_BIN: usize = 40;
 /// Picking the jobs for one move of balancing, and one step of the search that shares them out.
 pub(super) const BALANCE_MOVE: usize = 300;
 pub(super) const SHARING_STEP: usize = 5;
+
+/// Copying and extending one schedule of the beam search, and scoring one way to extend it.
+pub(super) const BEAM_MEMBER: usize = 400;
+pub(super) const BEAM_CHILD: usize = 8;
 
 /// Looking up a visited state: a hash, and a likely cache miss for each entry that is read.
 pub(super) fn lookup(entries_read: usize) -> usize {

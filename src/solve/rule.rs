@@ -20,8 +20,7 @@ pub enum Rule {
     /// Lemma 7 (EST). Even at their latest starts, jobs need more time before some moment than
     /// the workers, the memory or a pool allow.
     Interval,
-    /// Even at their earliest starts, jobs leave more work after some moment than the workers,
-    /// the memory or a pool allow by the target.
+    /// No search applies this rule, so its count is 0. The name stays for programs that read it.
     Backlog,
     /// A job could run earlier with no other job moved, which is never worse.
     LeftShift,

@@ -65,18 +65,20 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    pub(super) fn of(problem: &Problem) -> Self {
+    /// How many low bits an amount loses, if there is this much in all.
+    pub(super) fn dropped_bits(problem: &Problem, capacity: u64) -> u32 {
         /// Rounding to this many bits loses a millionth of the capacity for each running job.
         const KEPT_BITS: u32 = 20;
         /// Leaves room in a `Time` to add a few products.
         const PRODUCT_BITS: u32 = 59;
         let bits = |number: u64| u64::BITS - number.leading_zeros();
-        let kept = KEPT_BITS.min(PRODUCT_BITS - bits(problem.work() as u64));
-        let mut dropped_bits: Vec<u32> = problem
-            .capacities
-            .iter()
-            .map(|&capacity| bits(capacity).saturating_sub(kept))
-            .collect();
+        bits(capacity).saturating_sub(KEPT_BITS.min(PRODUCT_BITS - bits(problem.work() as u64)))
+    }
+
+    pub(super) fn of(problem: &Problem) -> Self {
+        let capacities = problem.capacities.iter();
+        let mut dropped_bits: Vec<u32> =
+            capacities.map(|&capacity| Self::dropped_bits(problem, capacity)).collect();
         // No search starts unless the workers times the makespan fit.
         dropped_bits[WORKERS] = 0;
         let scaled = |(capacity, bits): (&u64, &u32)| (capacity >> bits) as Time;

@@ -5,6 +5,7 @@ pub(super) mod energetic;
 pub(super) mod forced_idle;
 pub(super) mod funnel;
 pub(super) mod margins;
+pub(super) mod pricing;
 pub(super) mod redundant;
 pub(super) mod shaving;
 #[cfg(test)]
@@ -14,7 +15,10 @@ pub(super) use cumulative::Cumulative;
 use cumulative::{Span, WorkCurve};
 pub(super) use margins::Margins;
 
-use super::problem::{Problem, Time};
+use super::problem::{Problem, Time, WORKERS};
+
+/// Each constraint that a search watches slows its steps, so it gets only the tightest few.
+pub(super) const MAX_WATCHED: usize = 4;
 
 pub(super) fn div_ceil(work: Time, capacity: Time) -> Time {
     (work + capacity - 1) / capacity
@@ -29,6 +33,12 @@ pub(super) fn simple(problem: &Problem) -> Time {
 pub(super) fn loads(problem: &Problem) -> Vec<Time> {
     let pairs = problem.energies().into_iter().zip(&problem.capacities);
     pairs.map(|(energy, &capacity)| (energy as u128).div_ceil(capacity.into()) as Time).collect()
+}
+
+/// The resource with the highest load.
+pub(super) fn busiest_resource(problem: &Problem) -> usize {
+    let loads = loads(problem);
+    (0..loads.len()).max_by_key(|&resource| loads[resource]).unwrap_or(WORKERS)
 }
 
 /// The least target in `lower..=upper` above all that `refutes` is seen to rule out.

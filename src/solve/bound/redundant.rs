@@ -7,12 +7,18 @@ use std::cmp::Reverse;
 use fixedbitset::FixedBitSet;
 
 use super::Cumulative;
+use super::cumulative::Scale;
+use super::pricing::{Lot, Pricing};
 use crate::solve::effort;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{MAX_CONTRACTED_JOBS, Problem, Time};
 
-/// Rounding helps where few jobs fit at once, and hardly with more than this many.
-const MAX_PARTS: Time = 6;
+/// Prices say little more than sizes do where this many of the typical jobs fit at once.
+const MAX_AT_ONCE: f64 = 8.0;
+/// These three keep a step of pricing at about a tenth of a millisecond.
+const MAX_LOTS: usize = 48;
+const MAX_COPIES: usize = 128;
+const MAX_CELLS: Time = 2048;
 /// Cliques are grown from this many jobs, the longest first.
 const CLIQUE_SEEDS: usize = 32;
 
@@ -23,9 +29,10 @@ pub(in crate::solve) fn derive(
     meter: &mut Meter,
 ) -> Vec<Cumulative> {
     let mut derived = Vec::new();
-    let jobs: usize = resources.iter().map(|resource| resource.users.len()).sum();
-    if problem.is_weighted() && meter.take(1, effort::MARGINS_JOB * jobs) {
-        derived = roundings(problem, resources);
+    for (resource, &is_unit) in resources.iter().zip(&problem.is_unit) {
+        if !is_unit && meter.take(1, effort::SWEEP_JOB * resource.users.len()) {
+            derived.extend(priced(problem, resource, meter));
+        }
     }
     let count = problem.len();
     if count <= MAX_CONTRACTED_JOBS && meter.take(1, effort::WALK_NODE * count * count) {
@@ -34,60 +41,65 @@ pub(in crate::solve) fn derive(
     derived
 }
 
-/// Each weighted resource with its weights rounded, where that gives it a higher load.
-pub(in crate::solve) fn roundings(problem: &Problem, resources: &[Cumulative]) -> Vec<Cumulative> {
-    let load = |own: &Cumulative| own.load(problem);
-    let mut derived = Vec::new();
-    for (resource, _) in resources.iter().zip(&problem.is_unit).filter(|(_, unit)| !**unit) {
-        let best = (1..=MAX_PARTS).map(|parts| in_parts(resource, parts)).max_by_key(load);
-        derived.extend(best.filter(|best| load(best) > load(resource)));
-        derived.extend(without_small_jobs(problem, resource));
+/// Weighs each job by its [price](super::pricing), if that gives a higher load than its size does.
+///
+/// Each unit of time is a bin, of which a job needs as many as it costs. So a job beside which
+/// little fits pays for the room that it wastes.
+pub(super) fn priced(
+    problem: &Problem,
+    resource: &Cumulative,
+    meter: &mut Meter,
+) -> Option<Cumulative> {
+    let (mut energy, mut energy_by_size) = (0.0, 0.0);
+    for &(job, size) in &resource.users {
+        let own = (size * problem.costs[job]) as f64;
+        (energy, energy_by_size) = (energy + own, energy_by_size + own * size as f64);
     }
-    derived
+    if energy_by_size * MAX_AT_ONCE <= energy * resource.capacity as f64 {
+        return None;
+    }
+    let mut users = resource.users.clone();
+    users.sort_unstable_by_key(|&(job, size)| (Reverse(size), job));
+    let (mut lots, mut members, mut copies) = (Vec::new(), Vec::new(), 0);
+    for group in similar_sizes(&users) {
+        let size = group[group.len() - 1].1;
+        let most = group.len().min(problem.workers()).min((resource.capacity / size) as usize);
+        copies += most;
+        // The smallest jobs are left without a price, which only weakens the constraint.
+        if copies > MAX_COPIES {
+            break;
+        }
+        let demand = group.iter().map(|&(job, _)| problem.costs[job]).sum();
+        lots.push(Lot { size, copies: most, demand });
+        members.push(group);
+    }
+    let mut pricing = Pricing::new(&lots, resource.capacity, MAX_CELLS);
+    pricing.run(Time::MAX, meter);
+
+    // Like sizes, prices lose their low bits so that they can be multiplied by times.
+    let dropped_bits = Scale::dropped_bits(problem, pricing.best.per_bin as u64);
+    let mut priced =
+        Cumulative { capacity: pricing.best.per_bin >> dropped_bits, users: Vec::new() };
+    for (group, worth) in members.into_iter().zip(&pricing.best.worths) {
+        if worth >> dropped_bits > 0 {
+            priced.users.extend(group.iter().map(|&(job, _)| (job, worth >> dropped_bits)));
+        }
+    }
+    priced.users.sort_unstable();
+    (priced.capacity > 0 && priced.load(problem) > resource.load(problem)).then_some(priced)
 }
 
-/// Cuts the capacity into `parts + 1` equal parts, and counts how many of them a job exceeds.
-/// Jobs that fit together exceed at most `parts`. This is a dual feasible function in the manner
-/// of Fekete and Schepers.
-pub(super) fn in_parts(resource: &Cumulative, parts: Time) -> Cumulative {
-    let exceeded = |weight: Time| (weight * (parts + 1) - 1) / resource.capacity;
-    reweighted(resource, parts, exceeded)
-}
-
-/// Leaves out the jobs that are lighter than some threshold. A job beside which only those fit
-/// then counts as the whole capacity (Martello and Toth). It picks the threshold that gains most.
-pub(super) fn without_small_jobs(problem: &Problem, resource: &Cumulative) -> Option<Cumulative> {
-    let capacity = resource.capacity;
-    // What each job adds to the energy once the threshold reaches a value.
-    let mut changes: Vec<(Time, Time)> = Vec::new();
-    for &(job, weight) in &resource.users {
-        let (room, cost) = (capacity - weight, problem.costs[job]);
-        changes.push(if weight > room {
-            (room + 1, room * cost)
-        } else {
-            (weight + 1, -weight * cost)
-        });
+/// Splits jobs that are in order of size into at most [`MAX_LOTS`] runs of nearly equal sizes.
+fn similar_sizes(users: &[(usize, Time)]) -> Vec<&[(usize, Time)]> {
+    let mut step = 1;
+    loop {
+        let runs = users.chunk_by(|a, b| a.1 / step == b.1 / step);
+        let runs: Vec<_> = runs.take(MAX_LOTS + 1).collect();
+        if runs.len() <= MAX_LOTS {
+            return runs;
+        }
+        step += 1 + step / 2;
     }
-    // Losses sort first, so the sum at a threshold peaks at its last change.
-    changes.sort_unstable();
-    let (mut gain, mut best) = (0, (0, 0));
-    // Above half the capacity, two jobs that count as all of it could fit together.
-    for &(threshold, change) in changes.iter().take_while(|change| 2 * change.0 <= capacity + 1) {
-        gain += change;
-        best = best.max((gain, threshold));
-    }
-    let (gain, threshold) = best;
-    let rounded = |weight| match weight {
-        _ if weight < threshold => 0,
-        _ if capacity - weight < threshold => capacity,
-        _ => weight,
-    };
-    (gain > 0).then(|| reweighted(resource, capacity, rounded))
-}
-
-fn reweighted(resource: &Cumulative, capacity: Time, weigh: impl Fn(Time) -> Time) -> Cumulative {
-    let users = resource.users.iter().map(|&(job, weight)| (job, weigh(weight)));
-    Cumulative { capacity, users: users.filter(|&(_, weight)| weight > 0).collect() }
 }
 
 /// A *clique* is a set of jobs of which no two can overlap, because one waits for the other or

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::graph::sample;
 use crate::solve::meter::Meter;
 use crate::solve::packing::Packer;
 use crate::solve::record::Best;
@@ -98,17 +99,41 @@ fn packing_holds_between_any_margins() {
 
 #[test]
 fn redundant_constraints_hold() {
-    holds_and_helps(1_500, |problem, _, _| {
+    holds_and_helps(1_500, |problem, _, meter| {
         if !problem.is_weighted() {
             return 0;
         }
         let mut derived = Vec::from_iter(redundant::heaviest_clique(&problem));
         for resource in Cumulative::all(&problem) {
-            derived.extend((1..=4).map(|parts| redundant::in_parts(&resource, parts)));
-            derived.extend(redundant::without_small_jobs(&problem, &resource));
+            derived.extend(redundant::priced(&problem, &resource, meter));
         }
         derived.iter().map(|own| margins::bound(&problem, own).0).fold(0, Time::max)
     });
+}
+
+/// Too many sizes, and too fine, for each to have its own price and cell.
+#[test]
+fn jobs_that_fit_together_are_worth_no_more_than_the_capacity() {
+    let (cancel, mut tested) = (Cancel::new(), 0);
+    for seed in seeds(4) {
+        let mut rng = Rng::with_seed(seed);
+        let costs: Vec<u64> = (0..60).map(|_| rng.u64(1..100)).collect();
+        let (problem, _) = Problem::new(&sample::graph(&costs, &[]), 60);
+        let users: Vec<_> = (0..60).map(|job| (job, rng.i64(220_000..700_000))).collect();
+        let resource = Cumulative { capacity: 1_000_000, users };
+        let Some(priced) = redundant::priced(&problem, &resource, &mut unlimited(&cancel)) else {
+            continue;
+        };
+        let (sizes, worths) = (resource.weights(&problem), priced.weights(&problem));
+        let mut sets = vec![(0, 0)];
+        for (size, worth) in sizes.into_iter().zip(worths) {
+            let larger = sets.iter().map(|set| (set.0 + size, set.1 + worth));
+            sets.extend(larger.filter(|set| set.0 <= resource.capacity).collect::<Vec<_>>());
+        }
+        assert!(sets.iter().all(|set| set.1 <= priced.capacity), "seed {seed}");
+        tested += 1;
+    }
+    assert!(tested > 1, "the prices seldom helped");
 }
 
 #[test]
@@ -129,6 +154,9 @@ fn the_search_of_the_largest_jobs_holds() {
         if problem.costs.contains(&0) {
             return 0;
         }
+        // Reversed, raised heads are raised tails.
+        raise_heads(&mut problem, meter);
+        problem = problem.reversed();
         raise_heads(&mut problem, meter);
         let relaxations = Relaxations::new(&problem);
         let mut search = RelaxedSearch::new(&problem, &relaxations, Switches::default());

@@ -237,17 +237,14 @@ impl<'p> Balancer<'p> {
 
     /// Closes the gaps that moves have left, and deals the jobs to the workers afresh.
     fn justify(&mut self, meter: &mut Meter) -> bool {
-        let Sides { forward, backward } = self.sides;
+        let forward = self.sides.forward;
         // Two passes, and loading the sequences costs about as much as a third.
         if !meter.take(2 * forward.len(), 3 * effort::pass(forward)) {
             return false;
         }
         self.sequences.write_starts(&mut self.starts);
-        for (side, other) in [(backward, forward), (forward, backward)] {
-            other.mirror(&mut self.starts);
-            if !self.placer.pass(side, &mut self.starts, |effort| meter.carry_on(effort)) {
-                return false;
-            }
+        if !self.placer.justify(self.sides, &mut self.starts, meter) {
+            return false;
         }
         self.sequences.load(&self.starts);
         self.find_critical();

@@ -1,6 +1,7 @@
 //! Local searches, which shorten a schedule and prove nothing.
 
 mod balance;
+mod beam;
 mod genetic;
 mod greedy;
 mod justify;
@@ -12,6 +13,7 @@ mod sharing;
 mod tidy;
 
 pub(super) use balance::Balancer;
+pub(super) use beam::Beam;
 pub(super) use genetic::Breeder;
 pub(super) use justify::Justifier;
 pub(super) use tidy::tidy;

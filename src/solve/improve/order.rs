@@ -56,9 +56,7 @@ impl Mixed {
 
     /// Two groups to each doubling of the need for one worker.
     fn group(self, problem: &Problem, job: usize) -> Option<u32> {
-        let need =
-            problem.demand(job).iter().find(|need| need.resource.index() == self.resource)?;
-        u128::from(need.amount / problem.width(job)).pow(2).checked_ilog2()
+        u128::from(problem.need(job, self.resource) / problem.width(job)).pow(2).checked_ilog2()
     }
 }
 

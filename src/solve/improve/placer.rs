@@ -2,6 +2,8 @@
 //! generation scheme.
 
 use super::profile::Profile;
+use crate::solve::Sides;
+use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 
 /// A long pass asks whether to go on after this many jobs.
@@ -62,6 +64,16 @@ impl Placer {
             }
         }
         go_on(self.take_touched())
+    }
+
+    /// Pushes every job of a schedule as late as it can go, and then as early. False if the run
+    /// must end, which leaves no schedule.
+    pub(super) fn justify(&mut self, sides: Sides, starts: &mut [Time], meter: &mut Meter) -> bool {
+        let Sides { forward, backward } = sides;
+        [(forward, backward), (backward, forward)].into_iter().all(|(from, to)| {
+            from.mirror(starts);
+            self.pass(to, starts, |effort| meter.carry_on(effort))
+        })
     }
 
     fn take_touched(&mut self) -> usize {

@@ -31,7 +31,7 @@ fn lean_towards_longest_paths(problem: &Problem, starts: &mut Vec<Time>, placer:
     /// How much a job's start counts beside its path, in each try.
     const START_WEIGHTS: [Time; 3] = [0, 1, 4];
     for weight in START_WEIGHTS {
-        let key = |job: usize| weight * starts[job] - problem.costs[job] - problem.tails[job];
+        let key = |job: usize| weight * starts[job] - problem.path_from(job);
         let mut trial: Vec<Time> = (0..problem.len()).map(key).collect();
         placer.pass(problem, &mut trial, |_| true);
         if problem.makespan(&trial) <= problem.makespan(starts) {
@@ -78,9 +78,11 @@ fn trade(
     second: usize,
     reads: &mut usize,
 ) -> bool {
-    let path = |job: usize| problem.costs[job] + problem.tails[job];
     let is_in_a_pool = |job: usize| problem.demand(job).len() > 1;
-    if path(second) <= path(first) || is_in_a_pool(first) || is_in_a_pool(second) {
+    if problem.path_from(second) <= problem.path_from(first)
+        || is_in_a_pool(first)
+        || is_in_a_pool(second)
+    {
         return false;
     }
     *reads += problem.before(second).len() + problem.after(first).len();

@@ -1,6 +1,7 @@
 //! Items to pack, and the bound that counting them gives.
 
 use crate::solve::bound::div_ceil;
+use crate::solve::bound::pricing::{Lot, MAX_COPIES, Prices, Pricing};
 use crate::solve::problem::Time;
 
 /// Items for a number of bins of one size.
@@ -27,18 +28,38 @@ impl Bins {
         }
         least
     }
-}
 
-/// A worth for each item, such that no bin holds more than `per_bin`.
-#[derive(Clone, Default)]
-pub(super) struct Prices {
-    pub(super) of_item: Vec<i64>,
-    pub(super) per_bin: i64,
-}
+    fn equal_sizes(&self) -> impl Iterator<Item = &[Time]> {
+        self.sizes.chunk_by(|a, b| a == b)
+    }
 
-impl Prices {
-    /// The worth that bins can leave unused. Below 0, the items do not fit.
-    pub(super) fn spare(&self, bins: usize) -> i64 {
-        bins as i64 * self.per_bin - self.of_item.iter().sum::<i64>()
+    /// The linear relaxation, unless there are too many items. All must fit in `capacity`.
+    pub(super) fn pricing(&self, capacity: Time) -> Option<Pricing> {
+        /// The basis is a dense square with a row for each size.
+        const MAX_SIZES: usize = 256;
+        /// A larger knapsack table leaves the cache.
+        const MAX_TABLE: usize = 1 << 20;
+        if self.sizes.len() > MAX_COPIES || self.equal_sizes().count() > MAX_SIZES {
+            return None;
+        }
+        let lot = |items: &[Time]| Lot {
+            size: items[0],
+            copies: items.len().min((capacity / items[0]) as usize),
+            demand: items.len() as Time,
+        };
+        let lots: Vec<Lot> = self.equal_sizes().map(lot).collect();
+        Some(Pricing::new(&lots, capacity, (MAX_TABLE / self.sizes.len()) as Time))
+    }
+
+    /// The price of each item, from that of each size.
+    pub(super) fn item_prices(&self, of_sizes: &Prices) -> Prices {
+        let lots = self.equal_sizes().zip(&of_sizes.worths);
+        let worths = lots.flat_map(|(items, &worth)| std::iter::repeat_n(worth, items.len()));
+        Prices { worths: worths.collect(), per_bin: of_sizes.per_bin }
+    }
+
+    /// The worth that the bins can leave unused. Below 0, the items do not fit.
+    pub(super) fn spare_worth(&self, of_items: &Prices) -> i64 {
+        self.count as i64 * of_items.per_bin - of_items.worths.iter().sum::<i64>()
     }
 }

@@ -1,6 +1,7 @@
 //! Exact bin packing: fills one bin at a time, each around the largest item left.
 
-use super::bins::{Bins, Prices};
+use super::bins::Bins;
+use crate::solve::bound::pricing::Prices;
 use crate::solve::meter::Meter;
 use crate::solve::problem::Time;
 use crate::solve::switches::Switches;
@@ -64,13 +65,13 @@ impl Completion {
         waste_shares: Option<Time>,
     ) {
         (self.capacity, self.prices, self.waste_shares) = (capacity, prices, waste_shares);
-        self.prices.of_item.resize(bins.sizes.len(), 0);
+        self.prices.worths.resize(bins.sizes.len(), 0);
         self.packed.clear();
         self.packed.resize(bins.sizes.len().div_ceil(64), 0);
         self.steps.clear();
         self.visited.clear();
         let spare_room = bins.count as Time * capacity - bins.sizes.iter().sum::<Time>();
-        let spare_worth = self.prices.spare(bins.count);
+        let spare_worth = bins.spare_worth(&self.prices);
         if spare_room >= 0 && spare_worth >= 0 {
             let empty = Step {
                 item: 0,
@@ -121,7 +122,7 @@ impl Completion {
 
     fn put(&mut self, bins: &Bins, item: usize, on: Step) {
         self.packed[item / 64] ^= 1 << (item % 64);
-        let (load, worth) = (on.load + bins.sizes[item], on.worth + self.prices.of_item[item]);
+        let (load, worth) = (on.load + bins.sizes[item], on.worth + self.prices.worths[item]);
         self.steps.push(Step { item, load, worth, ..on });
         self.cursor = item + 1;
         self.nodes += 1;

@@ -5,21 +5,20 @@
 
 mod bins;
 mod completion;
-mod pricing;
 #[cfg(test)]
 mod tests;
 
 use std::cmp::Reverse;
 
-use bins::{Bins, Prices};
+use bins::Bins;
 use completion::Completion;
-use pricing::Pricing;
 
+use super::bound::pricing::{Prices, Pricing};
 use super::bound::{Cumulative, Margins};
 use super::meter::Meter;
 use super::problem::{Problem, Time};
 use super::record::{Best, Finding};
-use super::switches::Switches;
+use super::switches::{Switches, Technique};
 use super::{Outcome, Strategy, effort};
 
 /// With more items than this, the bins can be filled almost exactly, and counting says it all.
@@ -57,6 +56,7 @@ pub(super) struct Packer {
     /// The items are known to fit in this.
     enough: Time,
     completion: Completion,
+    uses_pricing: bool,
     tries: usize,
     attempt: Option<(Time, Phase)>,
 }
@@ -94,6 +94,7 @@ impl Packer {
             },
             margin,
             completion: Completion::new(switches),
+            uses_pricing: switches.uses(Technique::Pricing),
             tries: 0,
             attempt: None,
         })
@@ -115,17 +116,24 @@ impl Packer {
         loop {
             let prices = match phase {
                 Phase::Exhaustive => return completion.run(bins, meter),
-                Phase::Pricing(pricing) => match pricing.run(meter) {
-                    Some(prices) if prices.spare(bins.count) < 0 => return Outcome::Impossible,
-                    Some(prices) => prices,
-                    None => return Outcome::Paused,
-                },
+                Phase::Pricing(pricing) => {
+                    if !pricing.run(bins.count as Time, meter) {
+                        return Outcome::Paused;
+                    }
+                    let prices = bins.item_prices(&pricing.best);
+                    if bins.spare_worth(&prices) < 0 {
+                        return Outcome::Impossible;
+                    }
+                    prices
+                }
                 Phase::Quick { nodes } => {
                     let outcome = meter.within(nodes, |meter| completion.run(bins, meter));
                     if outcome != Outcome::Paused || *nodes > 0 {
                         return outcome;
                     }
-                    if let Some(pricing) = Pricing::new(bins, capacity) {
+                    if self.uses_pricing
+                        && let Some(pricing) = bins.pricing(capacity)
+                    {
                         *phase = Phase::Pricing(Box::new(pricing));
                         continue;
                     }

@@ -37,9 +37,11 @@ fn nothing_rules_out_a_capacity_that_is_enough() {
         counted += u32::from(bins.least_capacity() > even);
 
         for capacity in [least - 1, least].into_iter().filter(|&size| size >= bins.sizes[0]) {
-            let prices = Pricing::new(&bins, capacity).unwrap().run(&mut meter).unwrap();
-            assert!(prices.spare(bins.count) >= 0 || capacity < least, "seed {seed}");
-            priced += u32::from(prices.spare(bins.count) < 0 && capacity >= even);
+            let mut pricing = bins.pricing(capacity).unwrap();
+            assert!(pricing.run(bins.count as Time, &mut meter));
+            let prices = bins.item_prices(&pricing.best);
+            assert!(bins.spare_worth(&prices) >= 0 || capacity < least, "seed {seed}");
+            priced += u32::from(bins.spare_worth(&prices) < 0 && capacity >= even);
             for switches in rule_sets() {
                 let mut search = Completion::new(switches);
                 let prices = if rng.bool() { prices.clone() } else { Prices::default() };

@@ -86,7 +86,6 @@ impl Problem {
         capacities: &[u64],
         demands: &Demands,
     ) -> (Self, Origin) {
-        let count = sources.len();
         let mut costs: Vec<Time> =
             sources.iter().map(|&node| if node == NONE { 0 } else { cost(node) }).collect();
         let unit = gcd(costs.iter().map(|&cost| cost as u64)) as Time;
@@ -94,6 +93,17 @@ impl Problem {
         let rows =
             sources.iter().map(|&node| if node == NONE { &[] } else { demands.of(node as usize) });
         let (capacities, demands) = binding::reduce(capacities, rows);
+        (Self::of_parts(costs, capacities, demands, &edges), Origin { unit, sources })
+    }
+
+    /// `edges` are `(job, dependency)` pairs.
+    fn of_parts(
+        costs: Vec<Time>,
+        capacities: Vec<u64>,
+        demands: Demands,
+        edges: &[(u32, u32)],
+    ) -> Self {
+        let count = costs.len();
         let mut problem = Self {
             costs,
             is_unit: vec![true; capacities.len()],
@@ -109,29 +119,39 @@ impl Problem {
                 problem.is_unit[need.resource.index()] &= need.amount == 1;
             }
         }
-        problem.follow_paths();
-        (problem, Origin { unit, sources })
+        for job in 0..count {
+            problem.heads[job] = problem.ready_time(job, &problem.heads);
+        }
+        for job in (0..count).rev() {
+            problem.tails[job] = problem.time_after(job, &problem.tails);
+        }
+        problem
     }
 
-    /// Sets heads and tails from the dependencies alone.
-    fn follow_paths(&mut self) {
-        for job in 0..self.len() {
-            self.heads[job] = self.ready_time(job, &self.heads);
+    /// An easier problem, of only the `kept` jobs. They keep their tails. Their heads become jobs
+    /// that need nothing, since the tree search starts a job only when another ends.
+    pub(super) fn relaxed(&self, mut kept: Vec<usize>) -> Self {
+        kept.sort_unstable();
+        let (kept, ancestors) = (&kept, self.ancestors());
+        let mut costs: Vec<Time> = kept.iter().map(|&job| self.heads[job]).collect();
+        costs.retain(|&head| head > 0);
+        costs.sort_unstable();
+        costs.dedup();
+        let (first_kept, mut demands, mut edges) = (costs.len(), Demands::default(), Vec::new());
+        (0..first_kept).for_each(|_| demands.push([]));
+        for (own, &job) in (first_kept..).zip(kept) {
+            let wait = costs[..first_kept].binary_search(&self.heads[job]).ok();
+            let earlier = (first_kept..).zip(kept).filter(|&(_, &dep)| ancestors[job][dep]);
+            edges.extend(
+                earlier.map(|(dep, _)| dep).chain(wait).map(|dep| (own as u32, dep as u32)),
+            );
+            costs.push(self.costs[job]);
+            demands.push(self.demand(job).iter().copied());
         }
-        for job in (0..self.len()).rev() {
-            self.tails[job] = self.time_after(job, &self.tails);
+        let mut relaxed = Self::of_parts(costs, self.capacities.clone(), demands, &edges);
+        for (own, &job) in (first_kept..).zip(kept) {
+            relaxed.tails[own] = self.tails[job];
         }
-    }
-
-    /// The same problem, except that only the kept jobs need anything, even a worker.
-    pub(super) fn relaxed(&self, is_kept: &[bool]) -> Self {
-        let mut demands = Demands::default();
-        for (job, &is_kept) in is_kept.iter().enumerate() {
-            demands.push(self.demand(job).iter().copied().filter(|_| is_kept));
-        }
-        let mut relaxed = Self { demands, ..self.clone() };
-        // The search takes heads and tails as facts, and raised ones hold for the original only.
-        relaxed.follow_paths();
         relaxed
     }
 
@@ -214,6 +234,18 @@ impl Problem {
         self.demands.of(job)
     }
 
+    /// How much of one resource the job holds.
+    pub(super) fn need(&self, job: usize, resource: usize) -> u64 {
+        let own = self.demand(job).iter().find(|need| need.resource.index() == resource);
+        own.map_or(0, |need| need.amount)
+    }
+
+    /// The job's cost and its tail.
+    #[inline]
+    pub(super) fn path_from(&self, job: usize) -> Time {
+        self.costs[job] + self.tails[job]
+    }
+
     /// How many workers the job takes.
     #[inline]
     pub(super) fn width(&self, job: usize) -> u64 {
@@ -261,7 +293,7 @@ impl Problem {
 
     /// The longest head, cost and tail of any job.
     pub(super) fn longest_path(&self) -> Time {
-        let path = |job: usize| self.heads[job] + self.costs[job] + self.tails[job];
+        let path = |job: usize| self.heads[job] + self.path_from(job);
         (0..self.len()).map(path).max().unwrap_or(0)
     }
 

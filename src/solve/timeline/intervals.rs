@@ -8,9 +8,9 @@ use crate::solve::problem::{Problem, Time};
 const MAX_DENSE: Time = 160;
 
 /// The energy account of one constraint.
-pub(super) struct Account {
-    pub(super) capacity: Time,
-    pub(super) weights: Vec<Time>,
+struct Account {
+    capacity: Time,
+    weights: Vec<Time>,
     /// The weight of the running jobs.
     running: Time,
     /// How much more of the capacity may go unused before the target.
@@ -48,7 +48,7 @@ pub(super) struct Intervals {
     checkpoints: Vec<Time>,
     /// For each job, how many checkpoints lie before its latest end. Its start changes no others.
     reach: Vec<usize>,
-    pub(super) accounts: Vec<Account>,
+    accounts: Vec<Account>,
 }
 
 impl Intervals {

@@ -1,7 +1,6 @@
 //! The tree search of `auto`: the paper's rules on schedules built in order of time, with
 //! dominance between partial schedules.
 
-mod backlog;
 mod intervals;
 mod relaxation;
 mod search;
@@ -18,8 +17,6 @@ use super::record::{Best, Finding};
 use super::switches::Switches;
 use super::{Outcome, Strategy, visited};
 
-/// Each constraint that a search watches slows its nodes, so it gets only the tightest few.
-pub(super) const MAX_WATCHED: usize = 4;
 /// The shortest run between restarts: a few dives to the bottom of the largest tree.
 const NODES_BETWEEN_RESTARTS: u64 = 2000;
 
@@ -33,16 +30,8 @@ pub(super) enum Aim {
 }
 
 /// Whether the search can take this problem, with targets below `upper`.
-pub(super) fn suits(problem: &Problem, cumulatives: &[Cumulative], upper: Time) -> bool {
-    // The backlog rule adds up a weight times a time for every job.
-    let fits_a_word = |cumulative: &Cumulative| {
-        let weight: Time = cumulative.users.iter().map(|user| user.1).sum();
-        weight.checked_mul(2 * upper).is_some()
-    };
-    problem.len() <= MAX_CONTRACTED_JOBS
-        && !problem.costs.contains(&0)
-        && upper < visited::MAX_TIME
-        && cumulatives.iter().all(fits_a_word)
+pub(super) fn suits(problem: &Problem, upper: Time) -> bool {
+    problem.len() <= MAX_CONTRACTED_JOBS && !problem.costs.contains(&0) && upper < visited::MAX_TIME
 }
 
 /// One whole search for one target.

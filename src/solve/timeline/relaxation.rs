@@ -1,5 +1,5 @@
-//! A bound from solving an easier problem exactly: only the largest few jobs need resources, and
-//! the others just take their time.
+//! A bound from solving an easier problem exactly: that of only the largest few jobs, with their
+//! heads and tails.
 //!
 //! Energy cannot see that two large jobs never fit beside a third, and the full search drowns in
 //! the orders of small jobs before it finds that out.
@@ -7,12 +7,13 @@
 use std::sync::OnceLock;
 
 use super::search::Search;
-use crate::solve::bound::{self, Cumulative};
+use crate::solve::bound::{self, Cumulative, redundant};
+use crate::solve::effort::{self, Effort};
 use crate::solve::meter::Meter;
 use crate::solve::problem::{Problem, Time};
 use crate::solve::record::{Best, Finding};
 use crate::solve::switches::Switches;
-use crate::solve::{Outcome, Strategy, effort};
+use crate::solve::{Outcome, Strategy};
 
 /// Fewer jobs than this show nothing that the bounds do not.
 const FEWEST_KEPT: usize = 4;
@@ -20,6 +21,10 @@ const FEWEST_KEPT: usize = 4;
 const MOST_KEPT: usize = 32;
 /// Each further job multiplies the time of a search, so they are added this few at a time.
 const KEPT_STEP: usize = 2;
+/// A search of this many jobs nearly always finishes. If they make up this part of the problem, it
+/// is the most likely way to a better bound.
+const FEW_JOBS: usize = 12;
+const MOST_OF_THE_PROBLEM: f64 = 0.8;
 
 /// Ever tighter relaxations of one problem, each built when it is first searched.
 pub(in crate::solve) struct Relaxations(Vec<OnceLock<Problem>>);
@@ -29,17 +34,12 @@ impl Relaxations {
         let sizes = (FEWEST_KEPT..problem.len().min(MOST_KEPT + 1)).step_by(KEPT_STEP);
         Self(sizes.map(|_| OnceLock::new()).collect())
     }
-
-    fn get(&self, problem: &Problem, level: usize) -> Option<&Problem> {
-        let build = || problem.relaxed(&largest_jobs(problem, FEWEST_KEPT + level * KEPT_STEP));
-        Some(self.0.get(level)?.get_or_init(build))
-    }
 }
 
-/// For each job, whether it is among the `count` that take the largest share of the resources.
-fn largest_jobs(problem: &Problem, count: usize) -> Vec<bool> {
+/// Each job with its size, the largest first. A share of a resource counts for more the busier that
+/// resource is.
+fn by_size(problem: &Problem) -> Vec<(f64, usize)> {
     let loads = bound::loads(problem);
-    // A share of a resource counts for more the busier that resource is.
     let size = |job: usize| -> f64 {
         let shares = problem.demand(job).iter().map(|need| {
             let resource = need.resource.index();
@@ -47,11 +47,9 @@ fn largest_jobs(problem: &Problem, count: usize) -> Vec<bool> {
         });
         problem.costs[job] as f64 * shares.sum::<f64>()
     };
-    let mut jobs: Vec<usize> = (0..problem.len()).collect();
-    jobs.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-    let mut is_kept = vec![false; problem.len()];
-    jobs[..count].iter().for_each(|&job| is_kept[job] = true);
-    is_kept
+    let mut jobs: Vec<_> = (0..problem.len()).map(|job| (size(job), job)).collect();
+    jobs.sort_by(|a, b| b.0.total_cmp(&a.0));
+    jobs
 }
 
 /// The search of one relaxation.
@@ -68,6 +66,7 @@ pub(in crate::solve) struct RelaxedSearch<'p> {
     problem: &'p Problem,
     relaxations: &'p Relaxations,
     switches: Switches,
+    largest_first: Vec<(f64, usize)>,
     level: usize,
     attempt: Option<Attempt<'p>>,
 }
@@ -78,19 +77,24 @@ impl<'p> RelaxedSearch<'p> {
         relaxations: &'p Relaxations,
         switches: Switches,
     ) -> Self {
-        Self { problem, relaxations, switches, level: 0, attempt: None }
+        let largest_first = by_size(problem);
+        Self { problem, relaxations, switches, largest_first, level: 0, attempt: None }
     }
 
     fn next_attempt(&mut self, meter: &mut Meter) -> Option<Attempt<'p>> {
-        let relaxed = self.relaxations.get(self.problem, self.level)?;
+        let relaxed = self.relaxations.0.get(self.level)?.get_or_init(|| {
+            let kept = &self.largest_first[..FEWEST_KEPT + self.level * KEPT_STEP];
+            self.problem.relaxed(kept.iter().map(|&(_, job)| job).collect())
+        });
         // Building the problem and its search costs about as much as aiming that twice.
         if !meter.take(1, 2 * effort::timeline_setup(relaxed)) {
             return None;
         }
         self.level += 1;
         let mut cumulatives = Cumulative::all(relaxed);
+        cumulatives.extend(redundant::derive(relaxed, &cumulatives, meter));
         cumulatives.sort_by_cached_key(|own| -own.load(relaxed));
-        cumulatives.truncate(super::MAX_WATCHED);
+        cumulatives.truncate(bound::MAX_WATCHED);
         let search = Search::new(relaxed, &cumulatives, self.switches);
         Some(Attempt { relaxed, search, met: Time::MAX, target: None, targets_tried: 0 })
     }
@@ -99,6 +103,12 @@ impl<'p> RelaxedSearch<'p> {
 impl Strategy for RelaxedSearch<'_> {
     fn name(&self) -> &'static str {
         "search of the largest jobs"
+    }
+
+    fn weight(&self) -> Effort {
+        let sizes = self.largest_first.iter().map(|&(size, _)| size);
+        let of_few: f64 = sizes.clone().take(FEW_JOBS).sum();
+        if of_few >= MOST_OF_THE_PROBLEM * sizes.sum::<f64>() { 24 } else { 1 }
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
@@ -121,7 +131,11 @@ impl Strategy for RelaxedSearch<'_> {
                 }
             };
             match attempt.search.run(meter) {
-                Outcome::Found(starts) => attempt.met = attempt.relaxed.makespan(&starts),
+                Outcome::Found(starts) => {
+                    let paths =
+                        (0..).zip(starts).map(|(job, at)| at + attempt.relaxed.path_from(job));
+                    attempt.met = paths.fold(0, Time::max);
+                }
                 Outcome::Impossible => lower = target + 1,
                 Outcome::Paused => break,
             }

@@ -3,7 +3,6 @@
 use fastrand::Rng;
 use fixedbitset::FixedBitSet;
 
-use super::backlog::{Backlog, Throttle};
 use super::intervals::{BOOK, EarlyStart, Intervals, UNDO};
 use crate::schedule::{Resource, Resources};
 use crate::solve::bound::Cumulative;
@@ -50,7 +49,7 @@ pub(super) struct Search<'p> {
     switches: Switches,
     /// For each job, those that can take its place.
     substitutes: Vec<FixedBitSet>,
-    /// Whether some job needs nothing, as in a relaxation.
+    /// Whether some job needs nothing, as a head in a relaxation does.
     has_free_jobs: bool,
     target: Time,
     /// Each job's latest start.
@@ -59,7 +58,6 @@ pub(super) struct Search<'p> {
     urgency: Vec<Time>,
     intervals: Intervals,
     visited: Visited,
-    backlog_checks: Throttle,
 
     nodes: u64,
     moment: Moment,
@@ -72,7 +70,7 @@ pub(super) struct Search<'p> {
     /// A bit for each job.
     started: Vec<u64>,
     unstarted: usize,
-    /// For a job that has not started, only scratch.
+    /// Meaningless for a job that has not started.
     ends: Vec<Time>,
     unfinished_dependencies: Vec<u32>,
     free: Resources,
@@ -96,7 +94,6 @@ impl<'p> Search<'p> {
             urgency: Vec::new(),
             intervals: Intervals::new(problem, cumulatives),
             visited: Visited::new(),
-            backlog_checks: Throttle::new(),
             nodes: 0,
             moment: Moment::default(),
             cursor: None,
@@ -277,10 +274,7 @@ impl<'p> Search<'p> {
             }
         }
         let overloads = !self.intervals.allows_wait(was.checkpoint, was.now, next);
-        if self.prunes(Rule::Interval, overloads, meter)
-            || self.was_visited(next, meter)
-            || self.switches.applies(Rule::Backlog) && self.has_backlog(next, meter)
-        {
+        if self.prunes(Rule::Interval, overloads, meter) || self.was_visited(next, meter) {
             self.waiting.truncate(waiting_from);
             self.running.truncate(running_from);
             return None;
@@ -313,38 +307,6 @@ impl<'p> Search<'p> {
         let (is_dominated, read) = self.visited.dominates(&state);
         meter.charge(effort::lookup(read));
         self.prunes(Rule::Visited, is_dominated, meter)
-    }
-
-    /// Whether the jobs that are held back leave too much work for the end.
-    fn has_backlog(&mut self, now: Time, meter: &mut Meter) -> bool {
-        if !self.backlog_checks.take() {
-            return false;
-        }
-        let problem = self.problem;
-        meter.charge(problem.len());
-        for job in 0..problem.len() {
-            if !self.is_started(job) {
-                let head = now.max(problem.heads[job]);
-                let start = problem.before(job).fold(head, |start, dep| start.max(self.ends[dep]));
-                self.ends[job] = start + problem.costs[job];
-            }
-        }
-        let overloads = self.intervals.accounts.iter().any(|account| {
-            meter.charge(effort::BACKLOG + effort::BACKLOG_JOB * self.unstarted);
-            let mut backlog = Backlog::new(now, self.target);
-            for ((&end, cost), &weight) in
-                self.ends.iter().zip(&problem.costs).zip(&account.weights)
-            {
-                if end > now && weight > 0 {
-                    backlog.add(now.max(end - cost), end, weight);
-                }
-            }
-            backlog.overloads(account.capacity)
-        });
-        if overloads {
-            self.backlog_checks.reward();
-        }
-        self.prunes(Rule::Backlog, overloads, meter)
     }
 
     /// Adds a ready job to the current moment, behind every job that can take its place.
@@ -391,16 +353,20 @@ impl<'p> Search<'p> {
     }
 }
 
-/// For each job, those of its cost and demand that have all its descendants, and so may go first.
+/// For each job, those of its cost and demand that have all its descendants and no shorter a tail,
+/// and so may go first.
 fn substitutes(problem: &Problem) -> Vec<FixedBitSet> {
     let descendants = problem.descendants();
     let of = |job: usize| {
         let can_substitute = |&other: &usize| {
             problem.costs[other] == problem.costs[job]
                 && problem.demand(other) == problem.demand(job)
+                && problem.tails[other] >= problem.tails[job]
                 && !descendants[other].contains(job)
                 && descendants[job].is_subset(&descendants[other])
-                && (other < job || descendants[job] != descendants[other])
+                && (other < job
+                    || descendants[job] != descendants[other]
+                    || problem.tails[other] > problem.tails[job])
         };
         (0..problem.len()).filter(can_substitute).collect()
     };
