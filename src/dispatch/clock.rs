@@ -19,7 +19,7 @@ impl Dispatcher {
         (job.started, job.finishes_at_start) = (now, self.finishes);
         self.enter(id, State::Running);
         if was_set_back {
-            for (_, running) in self.queue.running().collect::<Vec<_>>() {
+            for running in self.queue.running().collect::<Vec<_>>() {
                 self.leave_unmeasured(JobId(running as u32));
             }
         }
@@ -32,19 +32,19 @@ impl Dispatcher {
         if now < job.started || turn > Micros::MAX {
             return self.leave_unmeasured(id);
         }
-        job.spent = job.spent.map(|spent| spent + turn);
+        job.spent += turn;
         self.latest = self.latest.max(now);
     }
 
     /// Keeps a job's time out of [`measured`](Self::measured).
     pub(crate) fn leave_unmeasured(&mut self, id: JobId) {
-        if self.jobs[id.index()].spent.take().is_some() {
+        if std::mem::take(&mut self.jobs[id.index()].is_timed) {
             log::warn!("the clock jumped while {:?} ran, so it is not measured", self.name(id));
         }
     }
 
     /// Whether the clock has been steady during the job's turns.
     pub(crate) fn is_timed(&self, id: JobId) -> bool {
-        self.jobs[id.index()].spent.is_some()
+        self.jobs[id.index()].is_timed
     }
 }

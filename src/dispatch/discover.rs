@@ -22,13 +22,17 @@ impl Dispatcher {
     /// Adds a job. A figure that it does not state is estimated from its kind, as in a graph.
     ///
     /// It is ready at once, so add its dependencies before asking for the next job.
+    ///
+    /// # Errors
+    ///
+    /// If its name is empty or taken, it names an unknown pool or more places than a pool has, or
+    /// all costs would add up to more than [`Micros::MAX`].
     pub fn add(&mut self, job: NewJob) -> Result<JobId, Error> {
-        let followed_by = job.followed_by.min(Micros::MAX);
         let id = self.graph.add_job(job)?;
         self.leave_plan();
         let cost = self.graph.cost(id);
-        let tail = cost + followed_by;
-        let job = Job { tail, followed_by, rank: rank_of_tail(tail), ..Job::new(cost) };
+        let tail = cost + self.graph.followed_by(id);
+        let job = Job { tail, rank: rank_of_tail(tail), ..Job::new(cost) };
         self.jobs.push(job);
         self.queue.add_node(self.graph.demand(id));
         self.tally.add_waiting();
@@ -37,7 +41,12 @@ impl Dispatcher {
         Ok(id)
     }
 
-    /// Short for [`add`](Self::add), for a job with at most a cost and one place in one pool.
+    /// Adds a job with at most a cost and one place in one pool. Prefer [`add`](Self::add), which
+    /// takes every figure of a job.
+    ///
+    /// # Errors
+    ///
+    /// As [`add`](Self::add).
     pub fn add_job(
         &mut self,
         name: &str,
@@ -53,6 +62,10 @@ impl Dispatcher {
     /// A running job runs on if they have all finished. Otherwise it is
     /// [suspended](Discovery::suspended) as of `now`, since they may need its worker. For a job
     /// that has ended there is [`learn_dependencies`](Self::learn_dependencies).
+    ///
+    /// # Errors
+    ///
+    /// If an id is not of this build, the job has ended, or a dependency would close a cycle.
     pub fn add_dependencies(
         &mut self,
         job: JobId,
@@ -96,6 +109,10 @@ impl Dispatcher {
     ///
     /// Returns those that had not finished when the job started. It may have read their output
     /// too early, so a host should not trust its result.
+    ///
+    /// # Errors
+    ///
+    /// If an id is not of this build, the job has not ended, or a dependency would close a cycle.
     pub fn learn_dependencies(
         &mut self,
         job: JobId,

@@ -84,6 +84,11 @@ impl LiveGraph {
         self.added(node).map_or_else(|| self.base.cost(node), |added| added.cost)
     }
 
+    /// What its host knows to come after it, beyond the graph.
+    pub fn followed_by(&self, node: JobId) -> Micros {
+        self.added(node).map_or(Micros::ZERO, |added| added.stated.followed_by.min(Micros::MAX))
+    }
+
     pub fn memory(&self, node: JobId) -> Bytes {
         let first =
             || self.added(node).map_or_else(|| self.base.memory(node), |added| added.memory);

@@ -115,7 +115,9 @@ impl Dispatcher {
 
     /// A dispatcher for a schedule of `graph`, such as a [`Plan`](crate::Plan)'s, on its workers.
     ///
-    /// Fails if [`verify`] finds a fault in the schedule.
+    /// # Errors
+    ///
+    /// If [`verify`] finds a fault in the schedule.
     pub fn with_schedule(
         graph: impl Into<Arc<Graph>>,
         schedule: &Schedule,
@@ -215,6 +217,10 @@ impl Dispatcher {
     ///
     /// This is for a host that cannot always make a job wait. Nothing else is handed out until
     /// the running jobs are within the limits again.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a job of this build, or is not ready.
     pub fn start_anyway(&mut self, job: JobId, now: impl Into<Micros>) -> Result<(), Error> {
         self.require(job, &[State::Ready])?;
         self.leave_plan();
@@ -238,6 +244,10 @@ impl Dispatcher {
     /// Books a job that is not running at this peak, for this build and for
     /// [the next](Self::to_graph). Use it before a [retry](Self::retry) of a job that ran out of
     /// memory, or to keep what a finished job was measured at.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a job of this build, or is running.
     pub fn set_memory(&mut self, job: JobId, memory: Bytes) -> Result<(), Error> {
         self.require_known(job)?;
         let Job { state, passive, .. } = self.jobs[job.index()];
@@ -277,13 +287,20 @@ impl Dispatcher {
         self.graph.find(name)
     }
 
-    /// What a job is expected to cost: its stated figure, or the estimate from its kind. Panics on
-    /// an id from another, larger graph.
+    /// What a job is expected to cost: its stated figure, or the estimate from its kind.
+    ///
+    /// # Panics
+    ///
+    /// On an id from another, larger graph.
     pub fn cost(&self, job: JobId) -> Micros {
         self.graph.cost(job)
     }
 
-    /// The memory that a job is booked at. Panics on an id from another, larger graph.
+    /// The memory that a job is booked at.
+    ///
+    /// # Panics
+    ///
+    /// On an id from another, larger graph.
     pub fn memory(&self, job: JobId) -> Bytes {
         self.graph.memory(job)
     }
@@ -298,12 +315,20 @@ impl Dispatcher {
         distinct(self.graph.dependents(job))
     }
 
-    /// A job's name. Panics on an id from another, larger graph.
+    /// A job's name.
+    ///
+    /// # Panics
+    ///
+    /// On an id from another, larger graph.
     pub fn name(&self, job: JobId) -> &str {
         self.graph.name(job)
     }
 
-    /// Where a job stands. Panics on an id from another, larger graph.
+    /// Where a job stands.
+    ///
+    /// # Panics
+    ///
+    /// On an id from another, larger graph.
     pub fn state(&self, job: JobId) -> State {
         match self.jobs[job.index()] {
             Job { passive: true, .. } if !self.graph.is_barrier(job) => State::UpToDate,
@@ -329,7 +354,9 @@ impl Dispatcher {
     /// The graph to plan the next build with: it has all that was discovered, and the
     /// [measured](Self::measured) costs in place of the old ones. Ids stay the same.
     ///
-    /// Fails only if those costs add up to more than [`Micros::MAX`].
+    /// # Errors
+    ///
+    /// If those costs add up to more than [`Micros::MAX`].
     pub fn to_graph(&self) -> Result<Graph, Error> {
         Ok(self.graph.rebuild(self.measured())?)
     }

@@ -108,7 +108,7 @@ impl Dispatcher {
             if !job.is_due() {
                 continue;
             }
-            let mut after = job.followed_by;
+            let mut after = self.graph.followed_by(node);
             for later in self.graph.dependents(node).map(|later| &self.jobs[later.index()]) {
                 self.upkeep.steps -= 1;
                 if later.is_due() {

@@ -3,9 +3,9 @@
 use std::collections::BinaryHeap;
 use std::num::NonZeroUsize;
 
-use super::{Dispatcher, Job};
+use super::{Dispatcher, Job, State};
 use crate::graph::{JobId, Micros};
-use crate::schedule::{ReadyQueue, Resource};
+use crate::schedule::{Need, ReadyQueue, Resource};
 
 /// Totals over the jobs that have yet to start.
 #[derive(Clone, Debug)]
@@ -14,6 +14,8 @@ pub(super) struct Workload {
     energy: Vec<u128>,
     /// The most workers that any job asks for.
     widest: u64,
+    /// Whether each job holds one worker and nothing else.
+    is_plain: bool,
     /// Those jobs by tail, among outdated entries. Kept only for a host that asks for the time.
     tails: Option<BinaryHeap<(Micros, JobId)>>,
 }
@@ -29,7 +31,8 @@ fn energies(queue: &ReadyQueue, node: usize, time: Micros) -> impl Iterator<Item
 impl Workload {
     pub fn new(queue: &ReadyQueue, jobs: &[Job]) -> Self {
         let energy = vec![0; queue.capacity().resources().len()];
-        let mut workload = Self { energy, widest: 1, tails: None };
+        let mut workload = Self { energy, widest: 1, is_plain: true, tails: None };
+        queue.running().for_each(|node| workload.note_demand(queue.demands.of(node)));
         for (id, job) in (0..).zip(jobs).filter(|(_, job)| job.is_pending()) {
             workload.add(queue, JobId(id), job);
         }
@@ -40,9 +43,14 @@ impl Workload {
         for (resource, energy) in energies(queue, id.index(), job.cost) {
             self.energy[resource] += energy;
         }
-        // The need for workers comes first in a demand.
-        self.widest = self.widest.max(queue.demands.of(id.index())[0].amount);
+        self.note_demand(queue.demands.of(id.index()));
         self.note_tail(id, job);
+    }
+
+    fn note_demand(&mut self, demand: &[Need]) {
+        // The need for workers comes first in a demand.
+        self.widest = self.widest.max(demand[0].amount);
+        self.is_plain &= self.widest == 1 && demand.len() == 1;
     }
 
     /// If so, the totals depend on how many workers there are.
@@ -99,18 +107,29 @@ impl Dispatcher {
         self.refresh_priorities();
         let mut longest = self.workload.longest_tail(&self.jobs);
         let mut energy = self.workload.energy.clone();
-        for (_, node) in self.queue.running() {
-            let job = &self.jobs[node];
-            let done = job.cost.min(now - job.started);
-            longest = longest.max(job.tail - done);
-            for (resource, left) in energies(&self.queue, node, job.cost - done) {
-                energy[resource] += left;
+        if self.workload.is_plain {
+            // Without a look at each demand, this is several times faster.
+            let mut work = 0;
+            self.queue.running().map(|node| &self.jobs[node]).for_each(|job| {
+                let done = job.done_by(now).0;
+                longest.0 = longest.0.max(job.tail.0.saturating_sub(done));
+                work += job.cost.0 - done;
+            });
+            energy[Resource::WORKERS.index()] += u128::from(work);
+        } else {
+            for node in self.queue.running() {
+                let job = &self.jobs[node];
+                let done = job.done_by(now);
+                longest = longest.max(job.tail - done);
+                for (resource, left) in energies(&self.queue, node, job.cost - done) {
+                    energy[resource] += left;
+                }
             }
         }
         let capacity = self.queue.capacity();
         for (resource, energy) in capacity.resources().zip(energy) {
             // After the workers were cut, more jobs than that may still be running.
-            let least = if resource == Resource::WORKERS { self.queue.running().len() } else { 1 };
+            let least = if resource == Resource::WORKERS { self.count(State::Running) } else { 1 };
             let supply = capacity.get(resource).max(least as u64);
             longest = longest.max(Micros(energy.div_ceil(supply.into()) as u64));
         }

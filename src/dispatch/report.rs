@@ -8,6 +8,10 @@ impl Dispatcher {
     ///
     /// If the clock ran backwards meanwhile, the job is not [measured](Self::measured), and a
     /// warning is logged.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a job of this build, or is not running.
     pub fn finished(&mut self, job: JobId, now: impl Into<Micros>) -> Result<(), Error> {
         self.require(job, &[State::Running])?;
         self.stop_clock(job, now.into());
@@ -19,6 +23,10 @@ impl Dispatcher {
     /// Reports that a running job failed, and returns the jobs that this newly blocks.
     ///
     /// All others are still handed out, as under `make -k`. To stop early, stop asking.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a job of this build, or is not running.
     pub fn failed(&mut self, job: JobId, now: impl Into<Micros>) -> Result<Vec<JobId>, Error> {
         self.require(job, &[State::Running])?;
         self.stop_clock(job, now.into());
@@ -30,9 +38,14 @@ impl Dispatcher {
 
     /// Lets a failed job run again, and returns the jobs that this unblocks. Only the attempt that
     /// succeeds is measured.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a job of this build, or has not failed.
     pub fn retry(&mut self, job: JobId) -> Result<Vec<JobId>, Error> {
         self.require(job, &[State::Failed])?;
-        self.jobs[job.index()].spent = Some(Micros::ZERO);
+        let entry = &mut self.jobs[job.index()];
+        (entry.spent, entry.is_timed) = (Micros::ZERO, true);
         self.enter(job, State::Waiting);
         let mut revived = vec![job];
         let mut next = 0;
@@ -66,6 +79,10 @@ impl Dispatcher {
     ///
     /// It is not measured, and what depends on it still waits for what it depends on. The sooner
     /// the host says so, the better the rest is ordered.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a job of this build, or has ended or is blocked.
     pub fn up_to_date(&mut self, job: JobId) -> Result<(), Error> {
         self.require(job, &[State::Waiting, State::Ready, State::Running])?;
         self.enter(job, State::UpToDate);

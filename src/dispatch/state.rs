@@ -2,7 +2,7 @@
 
 use super::Dispatcher;
 use crate::graph::{JobId, Micros};
-use crate::schedule::Rank;
+use crate::schedule::{Rank, Seat};
 
 /// Where a job stands in a [`Dispatcher`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,25 +61,28 @@ impl State {
     }
 }
 
-/// A job or barrier.
+/// A job or barrier. It fills one cache line, since a decision's time goes on missing the cache.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
 pub(super) struct Job {
     /// The expected cost; 0 once it is passive.
     pub cost: Micros,
     /// The longest path of work still due from its start on.
     pub tail: Micros,
-    /// What its host knows to come after it, beyond the graph.
-    pub followed_by: Micros,
     pub rank: Rank,
     /// When it was last handed out.
     pub started: Micros,
-    /// How long it has held a worker, not counting a turn under way. `None` if the clock failed.
-    pub spent: Option<Micros>,
+    /// How long it has held a worker, not counting a turn under way.
+    pub spent: Micros,
+    /// Whether the clock has been steady during its turns.
+    pub is_timed: bool,
     /// How many dependencies have not finished.
     pub waiting: u32,
     /// How many nodes had finished when it was last handed out, and when it finished itself.
     pub finishes_at_start: u32,
     pub finishes_at_end: u32,
+    /// Where the queue keeps it while it runs.
+    pub seat: Seat,
     /// Never `UpToDate`: see `passive`.
     pub state: State,
     /// A barrier or an up-to-date job: it finishes by itself once its dependencies have.
@@ -91,13 +94,14 @@ impl Job {
         Self {
             cost,
             tail: cost,
-            followed_by: Micros::ZERO,
             rank: 0,
             started: Micros::ZERO,
-            spent: Some(Micros::ZERO),
+            spent: Micros::ZERO,
+            is_timed: true,
             waiting: 0,
             finishes_at_start: 0,
             finishes_at_end: 0,
+            seat: Seat::default(),
             state: State::Waiting,
             passive: false,
         }
@@ -117,12 +121,16 @@ impl Job {
         (self.started + self.cost).0
     }
 
+    /// How much of its cost a running job should have behind it.
+    pub fn done_by(&self, now: Micros) -> Micros {
+        self.cost.min(now - self.started)
+    }
+
     pub fn measured(&self) -> Option<Micros> {
         // A coarse clock must not turn a job into one of cost 0, which plans give no worker.
         let least = self.cost.min(Micros(1));
-        self.spent
-            .filter(|_| self.state == State::Finished && !self.passive)
-            .map(|spent| spent.max(least))
+        let has_run = self.state == State::Finished && !self.passive;
+        (has_run && self.is_timed).then(|| self.spent.max(least))
     }
 
     /// Its place among ready jobs. One of cost 0 goes first, since it delays no other.
@@ -165,9 +173,11 @@ impl Dispatcher {
         self.tally.shift(old.state, state);
         self.workload.track(&self.queue, id, &old, &self.jobs[id.index()]);
         match (old.state, state) {
-            (State::Ready, State::Running) => self.queue.start(id.index(), old.expected_end()),
+            (State::Ready, State::Running) => {
+                self.jobs[id.index()].seat = self.queue.start(id.index(), old.expected_end());
+            }
             (State::Ready, _) => self.queue.remove(id.index()),
-            (State::Running, _) => self.queue.finish(id.index(), old.expected_end()),
+            (State::Running, _) => self.queue.finish(old.seat),
             (_, State::Ready) => self.queue.push(id.index(), old.key()),
             _ => {}
         }

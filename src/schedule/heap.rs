@@ -53,7 +53,15 @@ impl Heap {
         }
     }
 
-    pub fn pop(&mut self, tickets: &[u32]) -> Option<Entry> {
+    /// Hands up to `count` jobs over to another heap.
+    pub fn move_best(&mut self, count: u64, to: &mut Self, tickets: &[u32]) {
+        for _ in 0..count {
+            let Some(entry) = self.pop(tickets) else { break };
+            to.push(entry);
+        }
+    }
+
+    fn pop(&mut self, tickets: &[u32]) -> Option<Entry> {
         let best = self.best(tickets)?;
         if self.sorted.pop_if(|last| *last == best).is_none() {
             self.recent.pop();

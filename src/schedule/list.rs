@@ -1,10 +1,12 @@
 //! List scheduling: whenever a job ends, the best ready jobs that fit are started.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 
 use super::priority::Rank;
 use super::ready::ReadyQueue;
 use super::resources::{Demands, Resources};
+use super::running::Seat;
 
 /// What one pass schedules. Nodes are indices, and time has any unit.
 pub(crate) trait Instance {
@@ -37,7 +39,11 @@ pub(crate) struct ListScheduler {
     starts: Vec<u64>,
     /// How many dependencies of each node have yet to end.
     waiting: Vec<u32>,
+    /// These two are for `places`.
     ranks: Vec<Rank>,
+    seats: Vec<Seat>,
+    /// The running jobs as `(end, node, seat)`.
+    ends: BinaryHeap<Reverse<(u64, u32, Seat)>>,
     /// Nodes whose last dependency has just ended.
     unblocked: VecDeque<usize>,
 }
@@ -52,6 +58,8 @@ impl ListScheduler {
             starts: vec![0; demands.len()],
             waiting: vec![0; demands.len()],
             ranks: Vec::new(),
+            seats: Vec::new(),
+            ends: BinaryHeap::new(),
             unblocked: VecDeque::new(),
             queue: ReadyQueue::new(capacity, demands),
         }
@@ -68,6 +76,7 @@ impl ListScheduler {
         }
         self.places = Some(ReadyQueue::new(pools, self.queue.demands.clone()));
         self.ranks = vec![0; self.starts.len()];
+        self.seats = vec![Seat::default(); self.starts.len()];
     }
 
     /// Each node's start in the latest pass.
@@ -94,23 +103,27 @@ impl ListScheduler {
             while let Some(node) = self.queue.pick(now, |node| instance.cost(node)) {
                 self.starts[node] = now;
                 instance.note_start(node);
-                self.queue.start(node, now.saturating_add(instance.cost(node)));
+                let end = now.saturating_add(instance.cost(node));
+                self.ends.push(Reverse((end, node as u32, self.queue.start(node, end))));
             }
-            let Some((next_end, _)) = self.queue.next_to_end() else { return Some(now) };
+            let Some(&Reverse((next_end, ..))) = self.ends.peek() else { return Some(now) };
             if instance.should_stop() {
                 return None;
             }
             now = next_end;
-            while let Some((_, node)) = self.queue.next_to_end().filter(|&(end, _)| end == now) {
-                self.finish(instance, node, now);
+            while let Some(&Reverse((end, node, seat))) = self.ends.peek()
+                && end == now
+            {
+                self.ends.pop();
+                self.queue.finish(seat);
+                self.finish(instance, node as usize, now);
             }
         }
     }
 
     fn finish(&mut self, instance: &mut impl Instance, node: usize, now: u64) {
-        self.queue.finish(node, now);
         if let Some(places) = &mut self.places {
-            places.finish(node, UNTIL_FINISHED);
+            places.finish(self.seats[node]);
             self.hand_out_places();
         }
         self.unblock_dependents(instance, node);
@@ -136,7 +149,7 @@ impl ListScheduler {
     fn hand_out_places(&mut self) {
         let Some(places) = &mut self.places else { return };
         while let Some(node) = places.pick(0, |_| 0) {
-            places.start(node, UNTIL_FINISHED);
+            self.seats[node] = places.start(node, UNTIL_FINISHED);
             self.queue.push(node, self.ranks[node]);
         }
     }

@@ -12,7 +12,11 @@ impl Schedule {
     /// The schedule that results when, of the ready jobs, the first in `order` starts first.
     ///
     /// The order need not respect dependencies. Jobs that it leaves out come last, by the longest
-    /// path. Fails if it holds a job twice, or something that is not a job of the graph.
+    /// path.
+    ///
+    /// # Errors
+    ///
+    /// If the order holds a job twice, or something that is not a job of the graph.
     pub fn from_order(
         graph: &Graph,
         workers: NonZeroUsize,

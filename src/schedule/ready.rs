@@ -7,11 +7,12 @@
 //! job that can never fit runs alone.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::heap::{Entry, Heap};
 use super::priority::Rank;
 use super::resources::{Demands, Need, Resource, Resources};
+use super::running::{Running, Seat};
 
 /// A resource, and roughly how much of it some jobs need.
 type SizeClass = (Resource, u32);
@@ -47,8 +48,7 @@ pub(crate) struct ReadyQueue {
     /// Other jobs that were turned away, by what they lacked. A decision tries only the best of
     /// each class, so that its cost does not grow with the number of waiting jobs.
     deferred: BTreeMap<SizeClass, Heap>,
-    /// `(expected end, node)`.
-    running: BTreeSet<(u64, u32)>,
+    running: Running,
     /// These two last for one decision, and are kept only to reuse their memory.
     reservation: Reservation,
     contenders: Vec<(Entry, SizeClass)>,
@@ -61,7 +61,7 @@ impl ReadyQueue {
             open: Heap::default(),
             parked: vec![Heap::default(); capacity.resources().len()],
             deferred: BTreeMap::new(),
-            running: BTreeSet::new(),
+            running: Running::default(),
             reservation: Reservation::default(),
             contenders: Vec::new(),
             free: capacity.clone(),
@@ -107,36 +107,49 @@ impl ReadyQueue {
     }
 
     /// Starts a ready job, whether or not it fits.
-    pub(crate) fn start(&mut self, node: usize, expected_end: u64) {
+    #[inline]
+    pub(crate) fn start(&mut self, node: usize, expected_end: u64) -> Seat {
         self.tickets[node] = self.tickets[node].wrapping_add(1);
         self.free.take(self.demands.of(node));
-        self.running.insert((expected_end, node as u32));
+        self.running.insert((expected_end, node as u32))
     }
 
-    /// Ends a running job. `expected_end` is the one that it was started with.
-    pub(crate) fn finish(&mut self, node: usize, expected_end: u64) {
-        self.running.remove(&(expected_end, node as u32));
-        self.free.release(self.demands.of(node));
-        for at in 0..self.demands.of(node).len() {
-            self.unpark(self.demands.of(node)[at]);
+    /// Ends a running job.
+    #[inline]
+    pub(crate) fn finish(&mut self, seat: Seat) {
+        let demand = self.demands.of(self.running.remove(seat));
+        self.free.release(demand);
+        for &places in demand.iter().filter(|need| need.resource.is_pool()) {
+            self.parked[places.resource.index()].move_best(
+                places.amount,
+                &mut self.open,
+                &self.tickets,
+            );
         }
     }
 
-    /// The running jobs as `(expected end, node)`, soonest first.
-    pub(crate) fn running(&self) -> impl ExactSizeIterator<Item = (u64, usize)> {
-        self.running.iter().map(|&(end, node)| (end, node as usize))
-    }
-
-    /// The first of [`running`](Self::running).
-    pub(crate) fn next_to_end(&self) -> Option<(u64, usize)> {
-        self.running.first().map(|&(end, node)| (end, node as usize))
+    /// The nodes of the running jobs, in no particular order.
+    pub(crate) fn running(&self) -> impl Iterator<Item = usize> {
+        self.running.iter().map(|(_, node)| node as usize)
     }
 
     /// The job that should start at `now`, if any. It stays ready until it is started.
+    #[inline]
     pub(crate) fn pick(&mut self, now: u64, cost: impl Fn(usize) -> u64) -> Option<usize> {
         if self.free.get(Resource::WORKERS) == 0 {
             return None;
         }
+        // The usual case: no job has been turned away, and the best one fits.
+        if self.deferred.is_empty() {
+            let best = self.open.best(&self.tickets)?.node as usize;
+            if self.free.fits(self.demands.of(best)) {
+                return Some(best);
+            }
+        }
+        self.backfill(now, cost)
+    }
+
+    fn backfill(&mut self, now: u64, cost: impl Fn(usize) -> u64) -> Option<usize> {
         self.reservation.moment = None;
         self.list_contenders();
         loop {
@@ -217,7 +230,7 @@ impl ReadyQueue {
         spare.clear();
         let demand = self.demands.of(node).iter();
         spare.extend(demand.map(|&need| (need.resource, self.free.left_after(need))));
-        for &(end, other) in &self.running {
+        for (end, other) in self.running.soonest_first() {
             if *moment != Some(end) && spare.iter().all(|&(_, left)| left >= 0) {
                 break;
             }
@@ -231,12 +244,11 @@ impl ReadyQueue {
     }
 
     fn unpark(&mut self, places: Need) {
-        for _ in 0..places.amount {
-            let Some(entry) = self.parked[places.resource.index()].pop(&self.tickets) else {
-                break;
-            };
-            self.open.push(entry);
-        }
+        self.parked[places.resource.index()].move_best(
+            places.amount,
+            &mut self.open,
+            &self.tickets,
+        );
     }
 }
 
@@ -261,10 +273,15 @@ mod tests {
         queue
     }
 
-    fn start_all(queue: &mut ReadyQueue, now: u64, costs: &[u64]) -> Vec<usize> {
+    fn start_all(
+        queue: &mut ReadyQueue,
+        seats: &mut [Seat],
+        now: u64,
+        costs: &[u64],
+    ) -> Vec<usize> {
         let mut started = Vec::new();
         while let Some(node) = queue.pick(now, |node| costs[node]) {
-            queue.start(node, now + costs[node]);
+            seats[node] = queue.start(node, now + costs[node]);
             started.push(node);
         }
         started
@@ -273,23 +290,23 @@ mod tests {
     #[test]
     fn a_later_job_passes_a_large_one_only_if_it_cannot_delay_it() {
         // Job 1 must wait for job 0. Job 2 would delay it, 3 ends in time, and 4 fits beside it.
-        let costs = [5, 5, 6, 5, 9];
+        let (costs, mut seats) = ([5, 5, 6, 5, 9], [Seat::default(); 5]);
         let mut queue = queue(&[4, 8, 3, 4, 2]);
-        assert_eq!(start_all(&mut queue, 0, &costs), [0, 3, 4]);
-        queue.finish(0, 5);
-        queue.finish(3, 5);
-        assert_eq!(start_all(&mut queue, 5, &costs), [1]);
+        assert_eq!(start_all(&mut queue, &mut seats, 0, &costs), [0, 3, 4]);
+        queue.finish(seats[0]);
+        queue.finish(seats[3]);
+        assert_eq!(start_all(&mut queue, &mut seats, 5, &costs), [1]);
     }
 
     #[test]
     fn a_job_over_the_budget_runs_alone() {
-        let costs = [5, 5, 6];
+        let (costs, mut seats) = ([5, 5, 6], [Seat::default(); 5]);
         let mut queue = queue(&[1, 11, 0]);
-        assert_eq!(start_all(&mut queue, 0, &costs), [0]);
-        queue.finish(0, 5);
-        assert_eq!(start_all(&mut queue, 5, &costs), [1]);
-        queue.finish(1, 10);
-        assert_eq!(start_all(&mut queue, 10, &costs), [2]);
+        assert_eq!(start_all(&mut queue, &mut seats, 0, &costs), [0]);
+        queue.finish(seats[0]);
+        assert_eq!(start_all(&mut queue, &mut seats, 5, &costs), [1]);
+        queue.finish(seats[1]);
+        assert_eq!(start_all(&mut queue, &mut seats, 10, &costs), [2]);
     }
 
     #[test]

@@ -134,6 +134,9 @@ pub(crate) struct Demands {
     /// Where each node's needs are in `needs`. Equal demands in a row are stored once, so a graph
     /// of plain jobs has next to none.
     rows: Vec<(u32, u32)>,
+    /// The row of all nodes beyond `rows`. Where all jobs are alike, it saves a cache miss for each.
+    last_row: (u32, u32),
+    count: usize,
     needs: Vec<Need>,
 }
 
@@ -166,22 +169,27 @@ impl Demands {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.rows.len()
+        self.count
     }
 
     #[inline]
     pub(crate) fn of(&self, node: usize) -> &[Need] {
-        let (start, end) = self.rows[node];
+        let (start, end) = *self.rows.get(node).unwrap_or(&self.last_row);
         &self.needs[start as usize..end as usize]
     }
 
     /// Adds the next node's demand.
     pub(crate) fn push(&mut self, demand: impl IntoIterator<Item = Need>) {
         let row = self.store(demand);
-        self.rows.push(row);
+        if row != self.last_row {
+            self.rows.resize(self.count, self.last_row);
+            self.last_row = row;
+        }
+        self.count += 1;
     }
 
     pub(crate) fn replace(&mut self, node: usize, demand: impl IntoIterator<Item = Need>) {
+        self.rows.resize(self.count, self.last_row);
         self.rows[node] = self.store(demand);
     }
 

@@ -31,11 +31,12 @@ use paper::Choice;
 pub use plan::{Plan, Progress, StopReason};
 use problem::{Problem, Time};
 use record::{Best, Finding, Record};
+use rule::Pruned;
 pub use rule::Rule;
 use switches::Technique;
 
 use crate::graph::Graph;
-use crate::schedule::{Priority, Schedule, Simulator};
+use crate::schedule::{Schedule, Simulator, ranks_of_tails};
 
 /// The searches multiply times by the workers, and add a few such products.
 const MAX_WORKER_TIME: Time = 1 << 60;
@@ -50,18 +51,31 @@ impl Solver {
     /// whenever the makespan or the lower bound improves.
     pub fn solve_watching(&self, graph: &Graph, mut watch: impl FnMut(Progress)) -> Plan {
         let began = self.time_limit.map(|_| Instant::now());
-        let (problem, origin) = Problem::new(graph, self.workers.get());
-        let mut search = match self.algorithm {
+        let choice = match self.algorithm {
             Algorithm::Auto => None,
-            Algorithm::Icp => Some(paper::Search::new(&problem, Choice::Icp, self.switches)),
-            Algorithm::Fifo => Some(paper::Search::new(&problem, Choice::Fifo, self.switches)),
+            Algorithm::Icp => Some(Choice::Icp),
+            Algorithm::Fifo => Some(Choice::Fifo),
         };
-        let starts = search.as_mut().map(paper::Search::first_schedule).unwrap_or_else(|| {
-            let mut simulator = Simulator::new(graph);
-            simulator.run(self.workers, graph.costs(), &Priority::LongestPath.ranks(graph));
-            let starts = simulator.starts();
-            origin.import(&problem, |node| starts[node].0 as Time)
-        });
+        let mut greedy = Vec::new();
+        if choice.is_none() {
+            let (tails, mut simulator) = (graph.tails(graph.costs()), Simulator::new(graph));
+            let makespan = simulator.run(self.workers, graph.costs(), &ranks_of_tails(&tails));
+            // With workers to spare a build is as long as its longest path, and needs no search.
+            if tails.into_iter().max().unwrap_or_default() == makespan {
+                let iterations = graph.job_count() as u64;
+                let progress = Progress { makespan, lower_bound: makespan, iterations };
+                watch(progress);
+                let (schedule, pruned) = (simulator.schedule(self.workers), Pruned::default());
+                return Plan { schedule, progress, stop_reason: StopReason::Optimal, pruned };
+            }
+            greedy = simulator.starts();
+        }
+        let (problem, origin) = Problem::new(graph, self.workers.get());
+        let mut search = choice.map(|choice| paper::Search::new(&problem, choice, self.switches));
+        let starts = match &mut search {
+            Some(search) => search.first_schedule(),
+            None => origin.import(&problem, move |node| greedy[node].0 as Time),
+        };
         let best =
             Best { lower: bound::simple(&problem), upper: problem.makespan(&starts), starts };
         let is_searchable = best.upper < MAX_WORKER_TIME / problem.workers() as Time;

@@ -4,7 +4,7 @@
 use super::profile::Profile;
 use crate::solve::Sides;
 use crate::solve::meter::Meter;
-use crate::solve::problem::{Problem, Time};
+use crate::solve::problem::{Problem, Time, WORKERS};
 
 /// A long pass asks whether to go on after this many jobs.
 const JOBS_BETWEEN_CHECKS: usize = 1024;
@@ -83,6 +83,12 @@ impl Placer {
     /// Books the job at its first possible start from `ready` on, and returns that.
     #[inline]
     fn place(&mut self, problem: &Problem, job: usize, ready: Time) -> Time {
+        // Most builds have no other limit, and need not look up what each job holds.
+        if problem.has_only_workers() && problem.costs[job] > 0 {
+            let start = self.profiles[WORKERS].earliest(ready, problem.costs[job], 1);
+            self.profiles[WORKERS].take(start, start + problem.costs[job], 1);
+            return start;
+        }
         self.needs.clear();
         for need in problem.demand(job) {
             let Field { profile, shift } = self.fields[need.resource.index()];

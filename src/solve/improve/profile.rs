@@ -1,54 +1,99 @@
 //! What is free over time: the resource profile of the scheduling literature.
 
+use std::ops::Range;
+
 use crate::solve::problem::Time;
 
 /// Testing a step reads its end and what is free.
 const READS_FOR_A_STEP: usize = 2;
+/// Few steps fill up at a time, so they are looked for only in those blocks that have one.
+const STEPS_IN_A_BLOCK: usize = 64;
 
-/// Follows one resource, or several whose amounts lie side by side as bit fields of one word, so
-/// that one subtraction tests them all. That test is where a pass spends its time.
-pub(super) struct Profile {
-    capacity: u64,
-    /// The lowest bit of each field.
-    field_starts: u64,
-    search: Search,
-    /// From `times[i]` until the next, `free[i]` is free. Each such stretch is a *step*.
+/// From `times[i]` until the next, `free[i]` is free. Each such stretch is a *step*.
+struct Steps<T> {
     times: Vec<Time>,
-    free: Vec<u64>,
+    free: Vec<T>,
+    capacity: T,
+}
+
+impl<T: Copy> Steps<T> {
+    fn new(capacity: T) -> Self {
+        Self { times: vec![0], free: vec![capacity], capacity }
+    }
+
+    fn clear(&mut self) {
+        self.times.truncate(1);
+        self.free.truncate(1);
+        self.free[0] = self.capacity;
+    }
+
+    /// Splits steps so that some cover exactly this stretch, and returns those.
+    #[inline]
+    fn cover(&mut self, start: Time, end: Time, touched: &mut usize) -> Range<usize> {
+        // Most jobs land near the end, so gallop back from there.
+        let mut reach = 8;
+        while reach < self.times.len() && self.times[self.times.len() - reach] >= start {
+            reach *= 4;
+        }
+        let from = self.times.len().saturating_sub(reach);
+        let first = from + self.times[from..].partition_point(|&time| time < start);
+        *touched += self.split_at(first, start);
+        let last = first + self.times[first..].partition_point(|&time| time < end);
+        *touched += self.split_at(last, end) + last - first;
+        first..last
+    }
+
+    /// Makes step `at` begin at `time`. Returns what that costs, in reads.
+    #[inline]
+    fn split_at(&mut self, at: usize, time: Time) -> usize {
+        /// Entries that a block move shifts in the time that it takes to read one.
+        const MOVED_FOR_A_READ: usize = 4;
+        if self.times.get(at) == Some(&time) {
+            return 0;
+        }
+        let moved = self.times.len() - at;
+        self.times.insert(at, time);
+        self.free.insert(at, self.free[at - 1]);
+        moved / MOVED_FOR_A_READ
+    }
+}
+
+pub(super) struct Profile {
+    kind: Kind,
     /// Entries read or moved since this was last reset.
     pub(super) touched: usize,
 }
 
-/// How to look for room.
-enum Search {
+enum Kind {
     /// Every job needs one unit, so only the stretches in which all are taken are in the way.
-    /// These are in order, and none touches another.
-    BetweenFull(Vec<(Time, Time)>),
-    /// Step by step, through no more than this many of the last steps.
-    Steps { window: usize },
+    /// Those are in order, and none touches another. A step counts the free units beyond the first.
+    Units { steps: Steps<i32>, full: Vec<(Time, Time)> },
+    /// Several amounts lie side by side as bit fields of one word, so that one subtraction tests
+    /// them all. That test is where a pass spends its time. `field_starts` has each one's lowest bit.
+    Amounts { steps: Steps<u64>, field_starts: u64, window: usize },
 }
 
 impl Profile {
     /// For one resource of which every job needs one unit.
     pub(super) fn of_units(capacity: u64) -> Self {
-        Self::new(capacity, 1, Search::BetweenFull(Vec::new()))
+        // A problem has no more units than jobs.
+        let steps = Steps::new(i32::try_from(capacity - 1).unwrap_or(i32::MAX));
+        Self { kind: Kind::Units { steps, full: Vec::new() }, touched: 0 }
     }
 
     /// For packed amounts. It looks for room only in its last `window` steps.
     pub(super) fn of_amounts(capacity: u64, field_starts: u64, window: usize) -> Self {
-        Self::new(capacity, field_starts, Search::Steps { window })
-    }
-
-    fn new(capacity: u64, field_starts: u64, search: Search) -> Self {
-        Self { capacity, field_starts, search, times: vec![0], free: vec![capacity], touched: 0 }
+        let steps = Steps::new(capacity);
+        Self { kind: Kind::Amounts { steps, field_starts, window }, touched: 0 }
     }
 
     pub(super) fn clear(&mut self) {
-        self.times.truncate(1);
-        self.free.truncate(1);
-        self.free[0] = self.capacity;
-        if let Search::BetweenFull(full) = &mut self.search {
-            full.clear();
+        match &mut self.kind {
+            Kind::Units { steps, full } => {
+                steps.clear();
+                full.clear();
+            }
+            Kind::Amounts { steps, .. } => steps.clear(),
         }
     }
 
@@ -56,8 +101,8 @@ impl Profile {
     #[inline]
     pub(super) fn earliest(&mut self, ready: Time, cost: Time, need: u64) -> Time {
         let mut start = ready;
-        match &self.search {
-            Search::BetweenFull(full) => {
+        match &self.kind {
+            Kind::Units { full, .. } => {
                 for &(from, to) in &full[full.partition_point(|full| full.1 <= ready)..] {
                     if from >= start + cost {
                         break;
@@ -66,14 +111,14 @@ impl Profile {
                     start = to;
                 }
             }
-            Search::Steps { window } => {
-                let oldest = self.times.len().saturating_sub(*window);
-                start = start.max(self.times[oldest]);
-                let first = oldest + self.times[oldest..].partition_point(|&time| time <= start);
+            Kind::Amounts { steps: Steps { times, free, .. }, field_starts, window } => {
+                let oldest = times.len().saturating_sub(*window);
+                start = start.max(times[oldest]);
+                let first = oldest + times[oldest..].partition_point(|&time| time <= start);
                 // The last step has everything free, so it needs no test.
-                for (&free, &step_end) in self.free[first - 1..].iter().zip(&self.times[first..]) {
+                for (&free, &step_end) in free[first - 1..].iter().zip(&times[first..]) {
                     self.touched += READS_FOR_A_STEP;
-                    start = if self.covers(free, need) { start } else { step_end };
+                    start = if covers(free, need, *field_starts) { start } else { step_end };
                     if step_end >= start + cost {
                         break;
                     }
@@ -83,60 +128,41 @@ impl Profile {
         start
     }
 
-    /// Whether each field of `free` is at least that of `need`. One that is not would borrow from
-    /// the next, and the exclusive or of two numbers and their difference shows each borrow.
-    #[inline]
-    fn covers(&self, free: u64, need: u64) -> bool {
-        let (left, top_borrows) = free.overflowing_sub(need);
-        !top_borrows & ((free ^ need ^ left) & self.field_starts == 0)
-    }
-
     #[inline]
     pub(super) fn take(&mut self, start: Time, end: Time, need: u64) {
-        let first = self.step_from(start);
-        self.split_at(first, start);
-        let last = first + self.times[first..].partition_point(|&time| time < end);
-        self.split_at(last, end);
-        self.touched += last - first;
-        // A count of units that has reached 0 sets the top bit here. Unlike a test of each step,
-        // this loop compiles to vector instructions.
-        let mut below_one = 0;
-        for free in &mut self.free[first..last] {
-            *free -= need;
-            below_one |= free.wrapping_sub(1);
-        }
-        if let Search::BetweenFull(full) = &mut self.search
-            && below_one.leading_zeros() == 0
-        {
-            for step in (first..last).filter(|&step| self.free[step] == 0) {
-                mark_full(full, self.times[step], self.times[step + 1]);
+        match &mut self.kind {
+            Kind::Units { steps, full } => {
+                let held = steps.cover(start, end, &mut self.touched);
+                let blocks = steps.free[held.clone()].chunks_mut(STEPS_IN_A_BLOCK);
+                for (first, block) in held.step_by(STEPS_IN_A_BLOCK).zip(blocks) {
+                    // A step that is now full sets the sign. Unlike a test of each step, this loop
+                    // compiles to vector instructions.
+                    let mut signs = 0;
+                    for spare in block.iter_mut() {
+                        *spare -= 1;
+                        signs |= *spare;
+                    }
+                    if signs < 0 {
+                        for (step, _) in (first..).zip(block).filter(|(_, spare)| **spare < 0) {
+                            mark_full(full, steps.times[step], steps.times[step + 1]);
+                        }
+                    }
+                }
+            }
+            Kind::Amounts { steps, .. } => {
+                let held = steps.cover(start, end, &mut self.touched);
+                steps.free[held].iter_mut().for_each(|free| *free -= need);
             }
         }
     }
+}
 
-    /// The first step that begins at `time` or later.
-    #[inline]
-    fn step_from(&self, time: Time) -> usize {
-        // Most jobs land near the end, so gallop back from there.
-        let mut reach = 8;
-        while reach < self.times.len() && self.times[self.times.len() - reach] >= time {
-            reach *= 4;
-        }
-        let from = self.times.len().saturating_sub(reach);
-        from + self.times[from..].partition_point(|&begin| begin < time)
-    }
-
-    /// Makes step `at` begin at `time`.
-    #[inline]
-    fn split_at(&mut self, at: usize, time: Time) {
-        /// Entries that a block move shifts in the time that it takes to read one.
-        const MOVED_FOR_A_READ: usize = 4;
-        if self.times.get(at) != Some(&time) {
-            self.touched += (self.times.len() - at) / MOVED_FOR_A_READ;
-            self.times.insert(at, time);
-            self.free.insert(at, self.free[at - 1]);
-        }
-    }
+/// Whether each field of `free` is at least that of `need`. One that is not would borrow from the
+/// next, and the exclusive or of two numbers and their difference shows each borrow.
+#[inline]
+fn covers(free: u64, need: u64, field_starts: u64) -> bool {
+    let (left, top_borrows) = free.overflowing_sub(need);
+    !top_borrows & ((free ^ need ^ left) & field_starts == 0)
 }
 
 fn mark_full(full: &mut Vec<(Time, Time)>, from: Time, to: Time) {
