@@ -31,6 +31,14 @@
 //! | choose each next job while a build runs | [`dispatch::Dispatcher`] |
 //! | print a graph, a plan or an analysis | [`mod@write`] |
 //!
+//! # Where there are two ways
+//!
+//! | Use | Rather than | Because |
+//! |---|---|---|
+//! | [`analyze_build`](analyze::Analyzer::analyze_build), for what a reader returned | `try_analyze` | it also knows the build's tool, targets and measured run |
+//! | [`try_analyze`](analyze::Analyzer::try_analyze), for a graph that you built | `analyze` | it returns an error for another graph's plan, where `analyze` panics |
+//! | [`Dispatcher::add`](dispatch::Dispatcher::add) | `add_job` | it takes every figure of a job |
+//!
 //! # Features
 //!
 //! Both are on by default. With `default-features = false` there is no GPL code and no
