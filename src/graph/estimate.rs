@@ -8,10 +8,12 @@ use super::{Bytes, Micros, Names, Nodes, Role, Source};
 /// The extension of a name's last path component, with its dot.
 pub(crate) fn extension(name: &str) -> &str {
     const LONGEST: usize = 10;
-    let extension = name.rfind('.').map_or("", |dot| &name[dot..]);
+    // The literal "" has a dangling address, on which glibc's memcmp is many times slower.
+    let none = &name[name.len()..];
+    let extension = name.rfind('.').map_or(none, |dot| &name[dot..]);
     let wordlike = extension.chars().skip(1).all(|c| c.is_ascii_alphanumeric() || c == '+');
     let lettered = extension.contains(|c: char| c.is_ascii_alphabetic());
-    if wordlike && lettered && extension.len() <= LONGEST { extension } else { "" }
+    if wordlike && lettered && extension.len() <= LONGEST { extension } else { none }
 }
 
 /// Estimates a job from the stated figures of others: the median of its kind, else of all jobs.
