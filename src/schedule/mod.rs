@@ -19,7 +19,6 @@ mod slots;
 mod stock;
 mod verify;
 
-pub(crate) use chaining::{chain, may_overdraw};
 pub(crate) use choose::{CANDIDATES, mean_makespan, steadiest, varied_costs};
 pub(crate) use list::{Instance, ListScheduler};
 pub use priority::Priority;

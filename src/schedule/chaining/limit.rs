@@ -82,7 +82,7 @@ impl Limit {
 
     /// Whether the largest jobs that can run at once are over the capacity together. This is quick,
     /// and ignores dependencies.
-    pub(super) fn may_be_overdrawn(&self, graph: &Graph) -> bool {
+    fn may_be_overdrawn(&self, graph: &Graph) -> bool {
         let mut jobs: Vec<JobId> =
             graph.jobs().filter(|job| self.amounts[job.index()] > 0).collect();
         jobs.sort_unstable_by_key(|job| Reverse(self.amounts[job.index()]));

@@ -12,8 +12,6 @@ mod rivals;
 #[cfg(test)]
 mod tests;
 
-use std::num::NonZeroUsize;
-
 use self::limit::{LARGEST_STAGE, Limit};
 use super::choose::mean_makespan;
 use super::priority::{Priority, Rank};
@@ -159,19 +157,4 @@ fn with_barriers(graph: &Graph, mut ranks: Vec<Rank>) -> Vec<JobId> {
     }
     order.sort_by_key(|node| ranks[node.index()]);
     order
-}
-
-fn memory_limit(graph: &Graph, workers: NonZeroUsize) -> Limit {
-    let capacity = Resources::of(graph, workers);
-    Limit::new(Resource::MEMORY, &capacity, &Demands::new(graph, &capacity))
-}
-
-/// The waits that keep the graph's budget, for a tool that keeps its pools.
-pub(crate) fn chain(graph: &Graph, workers: NonZeroUsize, plan: &Schedule) -> Vec<(JobId, JobId)> {
-    memory_limit(graph, workers).waits(graph, plan, LARGEST_STAGE)
-}
-
-/// Whether the largest jobs that workers and pools allow at once are over the budget together.
-pub(crate) fn may_overdraw(graph: &Graph, workers: NonZeroUsize) -> bool {
-    memory_limit(graph, workers).may_be_overdrawn(graph)
 }

@@ -1,3 +1,5 @@
+use std::num::NonZeroUsize;
+
 use fastrand::Rng;
 
 use super::*;
