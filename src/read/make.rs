@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::journal::{self, Matched};
 use super::ninja::target;
-use super::{Doubt, Draft, Error, Node, Origin, Reader, Source, Tool, touch};
+use super::{Doubt, Draft, Error, Node, Origin, Reader, Source, Tool, runs, touch};
 use crate::history::journal::Journal;
 use crate::history::{FILE_NAME, History, STATE_FOLDER, learned};
 use crate::{Graph, JobId, Micros};
@@ -74,11 +74,13 @@ fn matched<'j>(journal: &'j Journal, draft: &Draft) -> Vec<Matched<'j>> {
 fn add_measurements(builds: &[Matched<'_>], draft: &mut Draft) {
     let (mut hits, mut never_ran) = (Vec::new(), 0);
     for (job, run) in journal::latest_runs(builds) {
-        if run.cached {
+        let usual = draft.entries[job.index()].cost.unwrap_or_default();
+        // A hit can be over before the wrapper has seen which programs it ran.
+        if run.cached || run.cost > Micros::ZERO && runs::looks_cached(run.cost, usual) {
             draft.set_cache_hit(job, true);
             hits.push(job);
             // Then the history has seen nothing but hits either.
-            never_ran += usize::from(draft.entries[job.index()].cost <= Some(run.cost + run.cost));
+            never_ran += usize::from(usual <= run.cost + run.cost);
         } else if run.cost > Micros::ZERO {
             journal::set_figures(job, run, draft);
         }

@@ -13,6 +13,11 @@ fn is_nearly_all(part: u128, whole: u128) -> bool {
     part * 10 >= whole * 9
 }
 
+/// Whether a job that `usually` takes so long cannot have done its work in this `time`.
+pub(super) fn looks_cached(time: Micros, usually: Micros) -> bool {
+    usually >= Micros::from_millis(200) && time.0 <= usually.0 / 10
+}
+
 /// `(job, start, end)`.
 pub(super) type Span = (Node, Micros, Micros);
 

@@ -8,7 +8,7 @@ use super::manifest::Manifest;
 use super::path::canonical;
 use super::statement::Statement;
 use crate::graph::{Micros, Names};
-use crate::read::{Error, Source};
+use crate::read::{Error, Source, runs};
 
 const SIGNATURE: &str = "# ninja log v";
 const OLDEST_VERSION: u32 = 4;
@@ -53,7 +53,7 @@ impl Entry {
 
     /// Whether the same command once took so much longer that this time it cannot have done the work.
     pub(crate) fn looks_cached(&self) -> bool {
-        self.longest >= Micros::from_millis(200) && self.cost().0 * 10 <= self.longest.0
+        runs::looks_cached(self.cost(), self.longest)
     }
 }
 

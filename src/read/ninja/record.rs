@@ -100,6 +100,17 @@ impl<'j> Record<'j> {
             }
             if is_logged || is_later {
                 journal::tell_of_failure(build, draft);
+                for run in build.jobs.iter().filter(|run| run.failed) {
+                    let previous = self.log.get(&run.name);
+                    let interval = Interval {
+                        has_run_before: previous.is_some(),
+                        since: previous.and_then(Entry::written),
+                        ..Interval::default()
+                    };
+                    if let Some(job) = job_of(&run.name) {
+                        runs.intervals.entry(job).or_insert(interval);
+                    }
+                }
             }
         }
         draft.runs = runs;

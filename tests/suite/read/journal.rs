@@ -83,6 +83,12 @@ fn a_failure_is_a_doubt_until_a_later_build() {
     let build = ninja_folder(HELD, &journal);
     assert_eq!(outline(&build), "a.o=3000 b.o=200 app=100<a.o,b.o");
     assert_eq!(build.doubts, [Doubt::FailedRun]);
+    let manifest = MANIFEST.replace("a.o: r", "a.o: r a.c");
+    let log = HELD.replace("3000\t0\ta.o", "3000\t1600000000000000000\ta.o");
+    let files =
+        [("build.ninja", &*manifest), (".ninja_log", &log), (JOURNAL, &journal), ("a.c", "")];
+    let last = Reader::new().last(true).read(folder_of(&files)).unwrap();
+    assert_eq!((&*timeline(&last), &*last.causes[0].files[0]), ("a.o:0-7", "a.c"));
     let mended = format!("{HELD}0\t2900\t1700000060000000000\ta.o\t1\n");
     assert_eq!(ninja_folder(&mended, &journal).doubts, []);
 }
@@ -156,6 +162,11 @@ fn a_make_folder_is_judged_by_its_latest_build_but_not_by_a_cache_hit() {
     assert_eq!(outline(&build), expected);
     assert!(build.is_cache_hit(build.graph.find("b.o").unwrap()));
     assert_eq!(build.doubts, [Doubt::FailedRun]);
+
+    let unmarked = journal.replace("\"cached\":true,", "");
+    assert_ne!(unmarked, journal);
+    let build = Reader::new().read(folder_of(&[(HISTORY, LEARNED), (JOURNAL, &unmarked)])).unwrap();
+    assert_eq!(outline(&build), expected);
 }
 
 #[test]
