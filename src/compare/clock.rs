@@ -7,7 +7,7 @@ use super::side::Run;
 use super::stats::{log_ratio, median, quantile, spread};
 use crate::graph::Micros;
 
-/// The stretch of a job with less processor time than this is mostly that of starting it.
+/// Processor time is counted in ticks of this length, so less of it says nothing.
 const LEAST_CPU: Micros = Micros::from_millis(10);
 /// A build computes if its usual job is stretched by at most this in one of the two builds...
 const IDLE_STRETCH: f64 = 3.0;
@@ -93,7 +93,8 @@ impl Clock {
             && before.computes(old)
             && after.computes(new)
         {
-            return Reading { old: old_cpu, new: new_cpu, is_cpu: true, to_cost: before.usual };
+            let (old, new) = (old_cpu.max(LEAST_CPU), new_cpu.max(LEAST_CPU));
+            return Reading { old, new, is_cpu: true, to_cost: before.usual };
         }
         Reading { old: old.cost, new: new.cost, is_cpu: false, to_cost: 1.0 }
     }

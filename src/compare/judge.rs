@@ -12,6 +12,8 @@ const FALSE_ALARMS: f64 = 0.01;
 const JITTER: Micros = Micros::from_millis(10);
 /// Where all jobs are short, the jitter is taken to be this fraction of a typical one at most.
 const JITTER_SHARE: f64 = 0.05;
+/// Sampled processor time lacks what a job used after the last look at it.
+const CPU_JITTER: Micros = Micros::from_millis(40);
 /// Processor time repeats closely for most jobs, yet one that shares its core or cache with a busy
 /// neighbour strays by several times this. So its deviation is never taken to be less.
 const LEAST_CPU_DEVIATION: f64 = 0.04;
@@ -88,7 +90,7 @@ pub(super) struct Judge {
     clock: Clock,
     pub noise: Noise,
     /// In microseconds.
-    pub jitter: f64,
+    jitter: f64,
     /// The old costs of the compared jobs, longest first.
     costs: Vec<Micros>,
     pub evidence: Evidence,
@@ -190,8 +192,10 @@ impl Judge {
         let growth = reading.new.0 as f64 / machine.exp() - reading.old.0 as f64;
         let cost = scaled(Micros(1), old.cost.0 as f64 + growth * reading.to_cost);
 
+        let jitter = if reading.is_cpu { CPU_JITTER.0 as f64 } else { self.jitter };
         let longer = reading.old.max(reading.new).0.max(1) as f64;
-        let reach = self.deviations_allowed(old.cost) * deviation.hypot(self.jitter / longer);
+        deviation = deviation.hypot(jitter / longer);
+        let reach = self.deviations_allowed(old.cost) * deviation;
         let ratio = reading.log_ratio();
         // A machine slows some jobs less than others, such as a link that runs alone. So it
         // explains anything from no change to its whole factor.

@@ -87,7 +87,6 @@ fn noise_margin(graph: &Graph, deviations: &[f64], judge: &Judge, workers: NonZe
     // Noise lengthens a build on average, since the longest of several paths decides.
     let bias = shifts.iter().sum::<f64>() / trials as f64;
     let variance = shifts.iter().map(|shift| (shift - bias).powi(2)).sum::<f64>() / trials as f64;
-    let deviation =
-        variance.sqrt().hypot(judge.noise.shared_deviation() * exact).hypot(judge.jitter);
+    let deviation = variance.sqrt().hypot(judge.noise.shared_deviation() * exact);
     Micros((bias.abs() + SIGNIFICANT * deviation) as u64)
 }

@@ -128,7 +128,7 @@ impl<'d> Timelines<'d> {
         }
         // Whichever job ends last adds its noise in full.
         let shared = judge.noise.shared_deviation() * old.0 as f64;
-        let deviation = variance.sqrt().hypot(most).hypot(shared).hypot(judge.jitter);
+        let deviation = variance.sqrt().hypot(most).hypot(shared);
         let margin = Micros((SIGNIFICANT * deviation) as u64);
         Lengths { old, before: old, listed, drifted, noisy, measured, new, margin }
     }

@@ -79,6 +79,8 @@ pub(super) fn evidence(found: &Comparison) -> Vec<String> {
             if evidence.load_factor > 1.0 { "more" } else { "less" },
             evidence.load_factor
         ));
+    } else if found.machine_factor == 1.0 && found.is_notable(found.machine_change) {
+        sentences.push("Some jobs' wall time changed more than their processor time.".to_owned());
     }
     sentences.extend(drift(found));
     // Less would be shown as 0%.

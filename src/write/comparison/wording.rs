@@ -65,7 +65,9 @@ pub(super) fn totals(comparison: &Comparison) -> Vec<[String; 4]> {
     if let Some((old, new)) = old.critical_path.zip(new.critical_path) {
         rows.push(times("critical path", old, new));
     }
-    if old.peak_memory.or(new.peak_memory).is_some() {
+    // A cache hit has no peak of its own, and the plan books an estimate for it.
+    let has_many_hits = comparison.evidence.cache_hits * 10 > new.job_count;
+    if old.peak_memory.or(new.peak_memory).is_some() && !has_many_hits {
         let change = old.peak_memory.zip(new.peak_memory).map(|(old, new)| relative(old.0, new.0));
         let [old, new] = [old, new].map(|side| size(side.peak_memory, "unknown"));
         rows.push(["peak memory".to_owned(), old, new, change.unwrap_or_default()]);
@@ -122,16 +124,27 @@ fn differences(old: &Figures, new: &Figures, show: fn(&str) -> String) -> String
     // Peaks never repeat exactly, and one within a tenth would only distract.
     let peaks = old.memory.zip(new.memory);
     let shows_peak = peaks.is_some_and(|(old, new)| old.0.abs_diff(new.0) > old.0 / 10);
+    let shows_cpu = cpu_tells_more(old, new);
     let describe = |figures: &Figures| {
         let workers = count(figures.workers.get(), "worker");
         let peak = if shows_peak { size(figures.memory, "") } else { String::new() };
-        [time(figures.cost), peak, workers, places(figures)]
+        let cpu = if shows_cpu { figures.cpu.map(time) } else { None };
+        [time(figures.cost), cpu.unwrap_or_default(), peak, workers, places(figures)]
     };
-    let pairs = describe(old).into_iter().zip(describe(new)).filter(|(old, new)| old != new);
-    let steps = pairs.map(|(old, new)| format!("from {old} to {new}"));
+    let pairs =
+        describe(old).into_iter().zip(describe(new)).zip(["", " of processor time", "", "", ""]);
+    let differing = pairs.filter(|((old, new), _)| old != new);
+    let steps = differing.map(|((old, new), unit)| format!("from {old} to {new}{unit}"));
     steps
         .reduce(|all, next| format!("{all}, and {next}"))
         .map_or_else(|| "changed slightly".to_owned(), |steps| format!("went {steps}"))
+}
+
+/// Whether the processor time changed by a quarter more or less than the cost did, as under load.
+fn cpu_tells_more(old: &Figures, new: &Figures) -> bool {
+    let Some((old_cpu, new_cpu)) = old.cpu.zip(new.cpu) else { return false };
+    let ratio = |old: Micros, new: Micros| new.0.max(1) as f64 / old.0.max(1) as f64;
+    !(0.8..1.25).contains(&(ratio(old_cpu, new_cpu) / ratio(old.cost, new.cost)))
 }
 
 fn size(size: Option<Bytes>, absent: &str) -> String {
