@@ -74,9 +74,9 @@ pub(super) fn evidence(found: &Comparison) -> Vec<String> {
     }
     if evidence.load_factor != 1.0 {
         sentences.push(format!(
-            "The new machine was {} busy: jobs took {:.2} times as long for each second of \
+            "The new machine was {}: jobs took {:.2} times as long for each second of \
              processor time.",
-            if evidence.load_factor > 1.0 { "more" } else { "less" },
+            if evidence.load_factor > 1.0 { "busier" } else { "less busy" },
             evidence.load_factor
         ));
     } else if found.machine_factor == 1.0 && found.is_notable(found.machine_change) {
