@@ -11,9 +11,9 @@ has() { command -v "$1" >/dev/null; }
 
 missing_packages() {
     local pair
-    for pair in automake:automake ccache:ccache cmake:cmake distccd:distcc \
+    for pair in automake:automake ccache:ccache clang++:clang cmake:cmake distccd:distcc \
         dot:graphviz g++:g++ git:git go:golang-go make:make \
-        ninja:ninja-build npm:npm shellcheck:shellcheck strace:strace; do
+        ninja:ninja-build npm:npm ps:procps shellcheck:shellcheck strace:strace; do
         has "${pair%:*}" || echo "${pair#*:}"
     done
     has chromium || has chromium-browser || echo chromium

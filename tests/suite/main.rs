@@ -4,6 +4,7 @@
 mod cargo;
 mod commands;
 mod common;
+mod guard;
 mod make;
 mod ninja;
 mod plugin;

@@ -238,7 +238,11 @@ fn a_job_that_failed_last_time_goes_first() {
 /// Each output is rebuilt when its recorded option differs, and expanding its recipe records it.
 #[test]
 fn a_recipe_whose_expansion_had_an_effect_is_not_dropped() {
-    for record in ["$(file >$@.opt,$(OPT))", "$(shell echo $(OPT) > $@.opt)"] {
+    for record in [
+        "$(file >$@.opt,$(OPT))",
+        "$(shell echo $(OPT) > $@.opt)",
+        "$(shell ./write-config $@ $(OPT))",
+    ] {
         let makefile = format!(
             "
 all: check 1.out 2.out 3.out 4.out 5.out 6.out 7.out 8.out
@@ -253,6 +257,7 @@ FORCE:
         );
         each_way(&makefile, |site| {
             site.assume(&[("1.out", 90), ("8.out", 900)]);
+            site.sh("echo 'echo $2 > $1.opt' > write-config; chmod +x write-config");
             site.sh("buildspan make -j2 OPT=old; ! buildspan make -j2 OPT=new BREAK=1");
             let outputs = site.sh("make -s OPT=new; cat *.out").stdout;
             // Plain make expands one recipe ahead, so it may lose one.
@@ -269,5 +274,71 @@ fn a_make_that_cannot_be_traced_is_watched() {
         let ran = site.sh("BUILDSPAN_GATE=always strace -f -o calls buildspan make -j2");
         assert!(ran.notes[0].contains("make cannot be traced"), "{ran:#?}");
         assert!(ran.stdout.len() == 4 && site.history().cost("b").is_some());
+    });
+}
+
+/// Has make behave otherwise, by putting this C in front of its library. Returns the line for that.
+fn with_preload(site: &Site, source: &str) -> &'static str {
+    site.put("../shim.c", &format!("#define _GNU_SOURCE\n#include <dlfcn.h>\n{source}"));
+    site.sh("cc -w -shared -fPIC -o ../shim.so ../shim.c -ldl");
+    site.sh(r#"printf '#!/bin/sh\nLD_PRELOAD=%s exec %s "$@"\n' "$PWD/../shim.so" "$(command -v make)" > ../bin/odd; chmod +x ../bin/odd"#);
+    "BUILDSPAN_MAKE=odd buildspan make"
+}
+
+#[test]
+fn a_wrong_guess_that_make_is_giving_up_is_made_good() {
+    // After the failure it waits from a deeper call, as it would in its exit routine.
+    let deeper = r#"
+        int wait(int *status) {
+            volatile char *padding = __builtin_alloca(access("failed", 0) ? 16 : 65536);
+            *padding = 0;
+            return waitpid(-1, status, 0);
+        }"#;
+    failing(|site| {
+        let ran = site.sh(&format!("{} -j2 PREFIX=-", with_preload(site, deeper)));
+        assert!(ran.notes[0].contains("running it again in its own order"), "{ran:#?}");
+        assert_eq!(started(site), 6);
+    });
+}
+
+#[test]
+fn a_make_that_is_stuck_reading_a_token_that_the_wrapper_took_is_freed() {
+    // As make 4.2 does when it loses the processor after it has seen a token, and then reads one.
+    let late = r#"
+        #include <stdio.h>
+        #include <sys/stat.h>
+        long read(int file, void *bytes, unsigned long size) {
+            static int count;
+            long (*next)() = dlsym(RTLD_NEXT, "read");
+            struct stat about;
+            char path[64];
+            if (size != 1 || fstat(file, &about) || !S_ISFIFO(about.st_mode) || ++count % 3 || count > 18)
+                return next(file, bytes, size);
+            usleep(60000);
+            sprintf(path, "/proc/self/fd/%d", file);
+            int blocking = open(path, 0);
+            long got = next(blocking, bytes, size);
+            close(blocking);
+            return got;
+        }"#;
+    steered("all: $(addsuffix .o,$(shell seq 30))\n%.o:\n>@sleep 0.03; : > $@\n", |site| {
+        site.sh(&format!("buildspan make -j4; rm *.o; {} -j4; ls 30.o", with_preload(site, late)));
+    });
+}
+
+#[test]
+fn a_waiting_program_that_cannot_be_skipped_runs() {
+    if !cfg!(target_arch = "x86_64") {
+        return;
+    }
+    let makefile = "all: a b c d slow bad\nslow:\n>@await failed; sleep 0.3\nbad:\n>@touch failed; false\na b c d:\n>@./tool32\n";
+    with_each_make(makefile, |site| {
+        site.put("tool32.s", ".globl _start\n_start: mov $1, %eax\nxor %ebx, %ebx\nint $0x80\n");
+        // Not every kernel runs 32-bit programs.
+        if site.attempt("cc -m32 -nostdlib -static -o tool32 tool32.s; ./tool32").code == 0 {
+            site.assume(&[("a", 9), ("b", 9), ("c", 9), ("d", 9), ("slow", 900), ("bad", 900)]);
+            let ran = site.attempt("BUILDSPAN_GATE=always buildspan make -j2");
+            assert!(ran.code == 2 && !ran.stderr.contains("Killed"), "{ran:#?}");
+        }
     });
 }

@@ -193,3 +193,13 @@ fn a_suspended_first_build_still_learns_its_jobs() {
         assert_eq!(jobs(&site.graph("")), ["job"]);
     });
 }
+
+#[test]
+fn only_the_usual_chores_go_unlearned_and_unmentioned() {
+    with_each_make("distcc cleaner:\n>@sleep 0.02; touch $@\nclean:\n>@sleep 0.02\n", |site| {
+        assert!(site.sh("buildspan make -j2 clean; ! ls .buildspan").notes.is_empty());
+        site.sh("buildspan make -j2 distcc cleaner").notes_only("job costs measured");
+        assert!(site.history().cost("distcc").is_some());
+        assert!(site.sh("buildspan make -j2 clean").notes.is_empty());
+    });
+}

@@ -29,7 +29,7 @@ fn a_peak_is_measured_over_the_jobs_whole_tree() {
         "big:\n>@true; python3 -c 'import time; x = b\"x\" * (64 << 20); time.sleep(0.5)'; true\n";
     each_way(makefile, |site| {
         let ran = site.sh("buildspan make -j2 --memory 1GiB");
-        assert!(ran.notes[0].contains("no job's memory is known yet"), "{ran:#?}");
+        ran.notes_only("of a budget of 1 GiB");
         let graph = site.graph("");
         assert!(graph.memory(graph.find("big").unwrap()) >= Bytes::from_mib(64));
     });
@@ -54,21 +54,11 @@ fn jobs_of_several_makes_share_one_budget() {
 }
 
 #[test]
-fn a_job_that_is_killed_in_a_first_build_runs_again_through_the_gate() {
-    with_each_make(
-        "victim:\n>@sleep 0.3; [ -e tried ] || { touch tried; kill -9 $$$$; }\n",
-        |site| {
-            site.sh("buildspan make -j2 --memory 1GiB");
-            assert_eq!(site.turns.get(), 1);
-        },
-    );
-}
-
-#[test]
 fn a_job_larger_than_the_budget_runs_alone() {
     with_each_make(COUNTING, |site| {
         assume_peaks(site, &["1", "2", "3"], 900);
-        site.sh("buildspan make -j3 --memory 500MiB");
+        let ran = site.sh("buildspan make -j3 --memory 500MiB");
+        assert!(ran.notes[0].contains("needs 928 MiB by itself, so it ran alone"), "{ran:#?}");
         assert_eq!(most_at_once(site), "1\n");
     });
 }
@@ -77,34 +67,64 @@ fn a_job_larger_than_the_budget_runs_alone() {
 fn the_budget_gives_way_to_jobs_that_need_each_other() {
     with_each_make("all: w r\nw:\n>@echo sent > pipe\nr:\n>@cat pipe\n", |site| {
         assume_peaks(site, &["w", "r"], 400);
-        assert_eq!(site.sh("mkfifo pipe; buildspan make -j2 --memory 500MiB").stdout, "sent\n");
+        let ran = site.sh("mkfifo pipe; buildspan make -j2 --memory 500MiB");
+        assert!(ran.stdout == "sent\n" && ran.notes[0].contains("was not kept"), "{ran:#?}");
     });
+}
+
+/// `victim` is killed so many times, and the made-up kernel counts that if `COUNT` is set.
+const KILLED: &str = "
+app: victim $(ALSO)
+>@cp victim $@
+victim: | $(ALSO)
+>@echo half >> $@; echo >> tries; sleep 0.3; [ $$(wc -l < tries) -gt $(KILLS) ] || { $(COUNT) kill -9 $$$$; }; echo whole > $@
+publish:
+>@echo >> published
+COUNT = echo oom_kill $$(wc -l < tries) > proc/vmstat;
+";
+
+/// Returns how the build went, and how often `victim` was tried.
+fn build_with_kills(site: &Site, arguments: &str) -> (Ran, String) {
+    assume_peaks(site, &["victim"], 100);
+    site.put("proc/vmstat", "oom_kill 0\n");
+    let line = "rm -f app victim tries; BUILDSPAN_SYSTEM_ROOT=. buildspan make -j2 --memory 1GiB";
+    (site.attempt(&format!("{line} {arguments}")), site.sh("wc -l < tries").stdout)
 }
 
 #[test]
 fn a_killed_job_is_booked_larger_and_the_build_goes_on_a_bounded_number_of_times() {
-    let makefile = "
-app: victim
->@cp victim $@
-victim:
->@echo half > $@; echo >> tries; sleep 0.3; [ $$(wc -l < tries) -gt $(KILLS) ] || exit $(CODE); echo whole > $@
-";
-    each_way(makefile, |site| {
-        let build = |arguments: &str| {
-            assume_peaks(site, &["victim"], 100);
-            let line = "rm -f app victim tries; buildspan make -j2 --memory 1GiB";
-            (site.attempt(&format!("{line} {arguments}")), site.sh("wc -l < tries").stdout)
-        };
-        // That is how a shell reports a child that was killed.
-        let (ran, tries) = build("KILLS=1 CODE=137");
+    each_way(KILLED, |site| {
+        let (ran, tries) = build_with_kills(site, "KILLS=1");
         assert!(ran.code == 0 && ran.notes[0].contains("victim was killed"), "{ran:#?}");
         assert_eq!((&*tries, &*site.sh("cat app").stdout), ("2\n", "whole\n"));
 
-        let (ran, tries) = build("KILLS=99 CODE=137");
+        let (ran, tries) = build_with_kills(site, "KILLS=99");
         assert_eq!((ran.code, &*tries), (2, "4\n"));
         assert!(site.history().memory("victim") >= Some(Bytes::from_mib(800)));
+    });
+}
 
-        let (ran, tries) = build("KILLS=1 CODE=1");
-        assert_eq!((ran.code, &*tries), (2, "1\n"));
+#[test]
+fn a_kill_removes_nothing_repeats_nothing_and_needs_evidence() {
+    with_each_make(KILLED, |site| {
+        let (ran, tries) = build_with_kills(site, "KILLS=1 COUNT=");
+        assert!((ran.code, &*tries) == (2, "1\n") && ran.notes.is_empty(), "{ran:#?}");
+
+        let (ran, tries) = build_with_kills(site, "KILLS=1 --eval=.PRECIOUS:victim app");
+        ran.notes_only("make has kept what it wrote");
+        assert_eq!((ran.code, &*tries, &*site.sh("cat victim").stdout), (2, "1\n", "half\n"));
+
+        let (ran, tries) = build_with_kills(site, "KILLS=1 ALSO=publish");
+        ran.notes_only("killed for lack of memory; build again");
+        assert_eq!((ran.code, &*tries, &*site.sh("cat published").stdout), (2, "1\n", "\n"));
+    });
+}
+
+#[test]
+fn the_jobs_at_the_gate_take_little_of_the_budget() {
+    let makefile = "all: $(addprefix j,$(shell seq 300))\nj%:\n>@wc -w < /proc/$$PPID/task/$$PPID/children >> counts\n";
+    steered(makefile, |site| {
+        site.sh("buildspan make -j2; rm counts; buildspan make -j2 --memory 60MiB");
+        assert!(most_at_once(site).trim().parse::<u32>().unwrap() < 50);
     });
 }

@@ -136,3 +136,18 @@ fn a_set_user_id_program_keeps_its_privileges() {
         assert_eq!(wrapped.stdout, plain.stdout);
     });
 }
+
+#[test]
+fn a_sub_make_that_cannot_reach_the_hook_does_not_try_to_make_it() {
+    // Only root can become another user.
+    if !Command::new("id").arg("-u").output().unwrap().stdout.starts_with(b"0\n") {
+        return;
+    }
+    let makefile =
+        "all:\n>@setpriv --reuid 65534 --regid 65534 --clear-groups ./make -f sub.mk goal\n";
+    each_way(makefile, |site| {
+        site.put("sub.mk", "sub.mk: ;\n%:\n>@echo forwarding $@\n");
+        site.sh("cp \"$(command -v make)\" .; chmod -R a+rX ..");
+        assert_eq!(site.same_as_plain("", "-sj2").stdout, "forwarding goal\n");
+    });
+}

@@ -132,7 +132,7 @@ fn a_stale_edge_adds_no_cycle_job_or_rebuild() {
 }
 
 #[test]
-fn keep_going_builds_what_a_stale_edge_held_back() {
+fn under_keep_going_no_stale_edge_holds_a_job_back() {
     let statements = format!(
         "{UNEVEN}build bad: job\n  then = exit 7;\nbuild doomed: job bad s1\nbuild next: job s1\n"
     );
@@ -141,7 +141,7 @@ fn keep_going_builds_what_a_stale_edge_held_back() {
         lab.remember(HISTORY, &[("s1", "bad")]);
         let run = lab.wrapped("-j2 -k0");
         assert_eq!(run.jobs(), ["bad", "long", "next", "s1", "s2", "s3", "s4"], "{run:?}");
-        assert!(lab.read(".buildspan/order-0.ninja").len() > 1 && run.stderr.contains("new order"));
+        assert!(run.stderr.contains("keeping ninja's own order: s1 needs bad"), "{run:?}");
         assert_eq!(run.code, lab.plain("-k0").code);
     }
 }

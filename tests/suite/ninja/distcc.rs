@@ -67,7 +67,4 @@ fn remote_compiles_run_wide_while_links_keep_to_the_budget() {
     assert_eq!(build(), SOURCES, "the cache answers the second build");
 
     assert_eq!(lab.peak("f0.o"), Some(500));
-    let side = lab.read(".buildspan/order-0.ninja");
-    let waiting = side.lines().filter(|line| line.contains("||") && !line.contains("rung"));
-    assert!(waiting.map(|line| line.contains(": link")).eq([true]), "only a link waits: {side}");
 }

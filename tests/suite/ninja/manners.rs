@@ -102,3 +102,38 @@ fn a_job_that_has_long_left_the_build_is_forgotten() {
     }
     assert!(!knows("long") && knows("s1") && knows("s2"));
 }
+
+#[test]
+fn a_gain_within_the_error_of_the_forecast_is_not_steered_for() {
+    let lab = Lab::new("1.11", UNEVEN);
+    lab.set_costs(HISTORY, [("s1", 2), ("s2", 2), ("s3", 2), ("s4", 2), ("long", 200)]);
+    assert!(!lab.wrapped("-j2").was_steered());
+}
+
+#[test]
+fn the_order_is_blamed_only_for_a_new_failure_that_overtook_what_it_might_read() {
+    for (other, is_blamed) in [("s", true), ("s.o", false)] {
+        let others: String =
+            (1..=4).map(|n| format!("build {n}{other}: job\n  then = sleep 0.2;\n")).collect();
+        let lab = Lab::new("1.11", &format!("{others}build long: job\n  then = exit 1;\n"));
+        let names: Vec<String> = (1..=4).map(|n| format!("{n}{other}")).collect();
+        lab.set_costs(HISTORY, names.iter().map(|job| (&**job, 20)).chain([("long", 200)]));
+        assert_eq!(lab.wrapped("-j2").stderr.contains("undeclared dependency"), is_blamed);
+        assert_eq!(lab.wrapped("-j2").stderr, "", "it failed last time too");
+    }
+}
+
+#[test]
+fn a_make_that_a_linker_starts_stays_out_of_the_history() {
+    let lab = Lab::empty("1.13");
+    lab.write("a.c", "int f(void); int main(void) { return f(); }\n");
+    lab.write("b.c", "__attribute__((noinline)) int f(void) { return 0; }\n");
+    let link = "gcc -flto=2 -flto-partition=1to1 a.c b.c -o app";
+    lab.write("build.ninja", &format!("rule ld\n  command = {link}\nbuild app: ld\n"));
+    let mut command = lab.linked("");
+    std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_buildspan"), lab.path("bin/make")).unwrap();
+    command.env("MAKE", lab.path("bin/make")).env("BUILDSPAN_COSTS", lab.path("team.toml"));
+    let run = lab.run(command);
+    assert_eq!((run.code, &*run.stderr), (Some(0), ""));
+    assert!(History::open(lab.path("team.toml")).unwrap().costs().map(|(job, _)| job).eq(["app"]));
+}

@@ -54,8 +54,8 @@ impl Lab {
 impl Run {
     #[track_caller]
     fn held_to(self, lab: &Lab, budget: &str) -> Self {
-        let closing = format!(" of a budget of {budget}\n");
-        assert!(self.code == Some(0) && self.stderr.ends_with(&closing), "{self:#?}");
+        let closing = format!(" of a budget of {budget}");
+        assert!(self.code == Some(0) && self.stderr.contains(&closing), "{self:#?}");
         assert_eq!(lab.read("clash"), "");
         self
     }
@@ -78,7 +78,8 @@ fn large_jobs_never_overlap_and_plain_ninja_has_no_work_afterwards() {
 #[test]
 fn the_budget_is_what_is_available_unless_it_is_given_or_off() {
     for (arguments, budget) in [
-        ("", Some("1000 MiB")),
+        ("--memory 1000M", Some("1000 MiB")),
+        ("", Some("90")),
         ("--memory 40%", Some("800 MiB")),
         ("--memory off", None),
         ("--memory 2G", None),
@@ -87,7 +88,7 @@ fn the_budget_is_what_is_available_unless_it_is_given_or_off() {
         let run = lab.on_small_machine(&format!("-j6 {arguments}"));
         match budget {
             Some(budget) => drop(run.held_to(&lab, budget)),
-            None => assert!(run.code == Some(0) && !run.stderr.contains("budget"), "{run:#?}"),
+            None => assert!(run.code == Some(0) && !run.stderr.contains("held"), "{run:#?}"),
         }
     }
     let run = Lab::with_large_jobs("1.13", "").wrapped("--memory 1000");
@@ -152,7 +153,7 @@ fn keep_going_does_not_return_to_a_failed_job_through_a_validation() {
 }
 
 #[test]
-fn dyndep_files_are_built_first_so_that_no_edge_closes_a_cycle_with_them() {
+fn a_dyndep_file_may_order_the_large_jobs_either_way() {
     for release in STEERED {
         for (user, module) in [("a", "b"), ("b", "a")] {
             let jobs =
@@ -163,7 +164,7 @@ fn dyndep_files_are_built_first_so_that_no_edge_closes_a_cycle_with_them() {
             lab.write("found", &format!("ninja_dyndep_version = 1\n{lines}"));
             ["a", "b"].iter().for_each(|job| lab.set_peak(job, 600));
             let run = lab.wrapped("-j9 --memory 1GiB").held_to(&lab, "1 GiB");
-            assert_eq!((run.started.len(), &*run.started[0]), (9, "dd"));
+            assert_eq!(run.started.len(), 9);
             lab.plain("").had_no_work();
         }
     }
@@ -208,7 +209,7 @@ fn every_build_measures_each_job_however_its_shell_runs_it() {
     let rule = |(job, command)| format!("rule {job}\n  command = {command}\nbuild {job}: {job}\n");
     lab.write("build.ninja", &commands.map(rule).concat());
     let run = lab.wrapped("-j5 --memory 1GiB");
-    assert_eq!(run.stderr.matches("may pass its budget of 1 GiB").count(), 1, "{run:#?}");
+    assert!(run.stderr.contains("of a budget of 1 GiB"), "{run:#?}");
     for (job, least) in [("pair", 38), ("replaced", 19), ("listed", 19), ("unnamed", 19)] {
         assert!(lab.peak(job) >= Some(least), "{job}: {}", lab.read(HISTORY));
     }
@@ -222,8 +223,7 @@ fn every_build_measures_each_job_however_its_shell_runs_it() {
 
 /// A lab whose job `victim` writes half of its output and then does `ending`.
 fn with_victim(release: &str, ending: &str) -> Lab {
-    let then =
-        format!("  then = test -e victim && touch left-over; echo half > victim; {ending};\n");
+    let then = format!("  then = echo half > victim; {ending};\n");
     let lab =
         Lab::with_large_jobs(release, &format!("build victim: job\n{then}build app: job victim\n"));
     lab.set_peak("victim", 100);
@@ -231,14 +231,13 @@ fn with_victim(release: &str, ending: &str) -> Lab {
 }
 
 #[test]
-fn a_killed_job_runs_again_without_its_half_written_output() {
-    let driver = "sh -c 'sleep 0.5; kill -9 $$$$'; echo 'Killed signal terminated cc1plus'; exit 1";
+fn a_killed_job_is_booked_larger_and_runs_again() {
+    let driver = "sh -c 'big=$$(seq 3000000); sleep 0.5; kill -9 $$$$'; echo 'Killed signal terminated cc1plus'; exit 1";
     for (release, death) in [("1.11", "kill -9 $$$$"), ("1.13", "kill -9 $$$$"), ("1.11", driver)] {
         let lab = with_victim(release, &format!("if mkdir once; then {COUNT_A_KILL}; {death}; fi"));
-        let run = lab.on_small_machine("-j6").held_to(&lab, "1000 MiB");
+        let run = lab.on_small_machine("-j6").held_to(&lab, "90");
         assert!(run.stderr.contains("victim was killed for lack of memory; booking it larger"));
         assert_eq!((run.runs_of("victim"), run.started.len()), (2, 9), "{run:#?}");
-        assert!(!lab.path("left-over").exists());
         assert_eq!(lab.peak("victim"), Some(200));
         lab.plain("").had_no_work();
     }
@@ -249,13 +248,13 @@ fn a_job_that_is_always_killed_fails_in_the_end() {
     let lab = with_victim("1.13", &format!("{COUNT_A_KILL}; kill -9 $$$$"));
     let run = lab.on_small_machine("-j6");
     assert_eq!((run.runs_of("victim"), run.runs_of("app")), (4, 0), "{run:#?}");
-    assert!(run.code != Some(0) && run.stderr.contains("running it again, alone"));
+    assert!(run.code != Some(0) && run.stderr.contains("give the build more memory"));
 }
 
 #[test]
 fn any_other_failure_is_left_to_ninja() {
     for (ending, arguments) in
-        [("exit 1", "--memory 1G"), ("kill -SEGV $$$$", ""), ("kill -9 $$$$", "")]
+        [("exit 1", "--memory 1G"), ("kill -SEGV $$$$", ""), ("kill -9 $$$$", "--memory 1G")]
     {
         let run = with_victim("1.13", ending).on_small_machine(&format!("-j6 {arguments}"));
         assert!(run.code != Some(0) && !run.stderr.contains("lack of memory"), "{run:#?}");
@@ -264,14 +263,40 @@ fn any_other_failure_is_left_to_ninja() {
 }
 
 #[test]
-fn under_keep_going_a_kill_is_made_up_for_and_a_failure_is_not() {
+fn a_kill_is_not_made_up_for_where_that_would_repeat_a_job_or_keep_half_a_file() {
     let dies = format!("if mkdir once; then sleep 0.5; {COUNT_A_KILL}; kill -9 $$$$; fi");
-    let lab = with_victim("1.11", &dies);
-    lab.write(
-        "build.ninja",
-        &format!("{}build wrong: job\n  then = exit 1;\n", lab.read("build.ninja")),
-    );
-    let run = lab.on_small_machine("-j9 -k0");
-    assert_eq!(["victim", "app", "wrong"].map(|job| run.runs_of(job)), [2, 1, 1], "{run:#?}");
-    assert_eq!((run.code, run.started.len()), (Some(1), 10));
+    for (release, more, advice) in [
+        ("1.11", "build wrong: job\n  then = exit 1;\n", "build again"),
+        ("1.11", "build always: phony\nbuild publish: job always\n", "build again"),
+        ("1.10", "", "build again"),
+        ("1.13", "", "remove that and build again"),
+    ] {
+        let lab = with_victim(release, &dies);
+        lab.write("build.ninja", &format!("{}{more}", lab.read("build.ninja")));
+        if release == "1.13" {
+            // The log then has a line that vouches for whatever file of that name comes next.
+            std::fs::create_dir(lab.path("once")).unwrap();
+            lab.plain("victim");
+            std::fs::remove_dir(lab.path("once")).unwrap();
+            lab.remove("victim");
+        }
+        let run = lab.on_small_machine("-j9 -k0");
+        assert!(
+            run.stderr.contains("victim was killed") && run.stderr.contains(advice),
+            "{run:#?}"
+        );
+        assert!(run.code != Some(0) && run.jobs().windows(2).all(|pair| pair[0] != pair[1]));
+        assert_eq!(lab.read("victim"), "half\n");
+    }
+}
+
+#[test]
+fn a_stopped_ninja_adds_its_pause_to_no_cost() {
+    let lab = Lab::empty("1.13");
+    let stop =
+        "(sleep 0.2; kill -STOP $$PPID; sleep 3; kill -CONT $$PPID) >/dev/null 2>&1 & sleep 0.4;";
+    lab.write("build.ninja", &format!("{RULES}build a: job\n  then = {stop}\n"));
+    lab.wrapped("");
+    let cost = History::open(lab.path(HISTORY)).unwrap().cost("a").unwrap();
+    assert!(cost < Micros::from_millis(3_000), "{cost}");
 }

@@ -160,13 +160,8 @@ impl Run {
         sorted(self.stdout.lines().map(|line| line.split_once("] ").map_or(line, |parts| parts.1)))
     }
 
-    /// Whether the closing line predicts another time than the stock order's.
     fn was_steered(&self) -> bool {
-        let times = self.stderr.lines().last().and_then(|line| {
-            let (_, times) = line.strip_suffix(" (simulated)")?.split_once("; predicted ")?;
-            times.split_once("; stock ninja order ")
-        });
-        times.is_some_and(|(predicted, stock)| predicted != stock)
+        self.stderr.contains(", in a new order")
     }
 
     #[track_caller]
