@@ -194,7 +194,10 @@ impl Prepared {
             if switches.uses(Technique::Beam) && sized <= 1 && problem.is_weighted() && fits_a_tree
             {
                 let watched = [&self.watched_forward[..], &self.watched_backward];
-                all.push(Box::new(Beam::new(self.sides(), watched, seeds.u64(..))));
+                // It gets most of the effort, which one search could not spread over two cores.
+                for _ in 0..2 {
+                    all.push(Box::new(Beam::new(self.sides(), watched, seeds.u64(..))));
+                }
             }
             if switches.uses(Technique::Balance) && can_balance {
                 all.push(Box::new(Balancer::new(self.sides(), seeds.u64(..))));

@@ -216,7 +216,7 @@ impl Strategy for Beam<'_> {
 
     fn weight(&self) -> Effort {
         // It takes over the turns that the tree searches get on a small problem.
-        if self.sides.forward.is_small() { 4 } else { 16 }
+        if self.sides.forward.is_small() { 4 } else { 12 }
     }
 
     fn run(&mut self, best: &Best, meter: &mut Meter) -> Finding {
