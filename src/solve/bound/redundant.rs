@@ -13,6 +13,8 @@ use crate::solve::effort;
 use crate::solve::meter::Meter;
 use crate::solve::problem::{MAX_CONTRACTED_JOBS, Problem, Time};
 
+/// Rounding to whole parts helps where few jobs fit at once, and hardly with more than this many.
+const MAX_PARTS: Time = 6;
 /// Prices say little more than sizes do where this many of the typical jobs fit at once.
 const MAX_AT_ONCE: f64 = 8.0;
 /// These three keep a step of pricing at about a tenth of a millisecond.
@@ -30,7 +32,10 @@ pub(in crate::solve) fn derive(
 ) -> Vec<Cumulative> {
     let mut derived = Vec::new();
     for (resource, &is_unit) in resources.iter().zip(&problem.is_unit) {
-        if !is_unit && meter.take(1, effort::SWEEP_JOB * resource.users.len()) {
+        if !is_unit && meter.take(1, effort::MARGINS_JOB * resource.users.len()) {
+            let rounded = (1..=MAX_PARTS).map(|parts| in_parts(resource, parts));
+            let best = rounded.max_by_key(|own| own.load(problem));
+            derived.extend(best.filter(|best| best.load(problem) > resource.load(problem)));
             derived.extend(priced(problem, resource, meter));
         }
     }
@@ -39,6 +44,16 @@ pub(in crate::solve) fn derive(
         derived.extend(heaviest_clique(problem));
     }
     derived
+}
+
+/// Cuts the capacity into `parts + 1` equal parts, and counts how many of them a job exceeds.
+/// Jobs that fit together exceed at most `parts` (Fekete and Schepers). Prices give a higher load,
+/// but these weights are small enough for packing, which also sees that jobs are not divisible.
+pub(super) fn in_parts(resource: &Cumulative, parts: Time) -> Cumulative {
+    let exceeded =
+        |&(job, size): &(usize, Time)| (job, (size * (parts + 1) - 1) / resource.capacity);
+    let users = resource.users.iter().map(exceeded).filter(|&(_, weight)| weight > 0);
+    Cumulative { capacity: parts, users: users.collect() }
 }
 
 /// Weighs each job by its [price](super::pricing), if that gives a higher load than its size does.

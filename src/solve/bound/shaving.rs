@@ -2,7 +2,8 @@
 //!
 //! It supposes that a job starts at one end of its *window*, and draws the consequences. If those
 //! contradict each other, that end is shaved off. A window that becomes empty refutes the target.
-//! Unlike the tree search, this reasons about both ends of a schedule at once.
+//! Unlike the tree search, this reasons about both ends of a schedule at once, which pays where
+//! pools hold a build back.
 
 use super::{Cumulative, WorkCurve};
 use crate::solve::Strategy;

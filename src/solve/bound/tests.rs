@@ -105,6 +105,7 @@ fn redundant_constraints_hold() {
         }
         let mut derived = Vec::from_iter(redundant::heaviest_clique(&problem));
         for resource in Cumulative::all(&problem) {
+            derived.extend((1..=4).map(|parts| redundant::in_parts(&resource, parts)));
             derived.extend(redundant::priced(&problem, &resource, meter));
         }
         derived.iter().map(|own| margins::bound(&problem, own).0).fold(0, Time::max)

@@ -85,3 +85,16 @@ fn large_and_small_jobs_are_mixed_when_workers_and_memory_both_bind() {
     assert!(plan(&graph, 16, 0).gap() > 0.1, "longest path first does well here");
     assert!(plan(&graph, 16, 10_000).gap() < 0.02);
 }
+
+#[test]
+fn a_few_huge_jobs_among_many_small_ones_are_proved_to_go_in_pairs() {
+    let mut builder = GraphBuilder::new();
+    for index in 0..1_000 {
+        let (cost, memory) = if index < 7 { (1_000, 400 + index) } else { (3, 10) };
+        let job = builder.job(&format!("j{index}"), Micros(cost)).unwrap();
+        builder.set_memory(job, Bytes(memory));
+    }
+    let graph = builder.build().unwrap().with_memory_budget(Some(Bytes(1_000)));
+    let plan = plan(&graph, 8, 100_000);
+    assert_eq!((plan.lower_bound().0, plan.makespan().0), (4_000, 4_000));
+}
