@@ -61,6 +61,9 @@ use crate::solve::Solver;
 pub enum Mode {
     /// A worker idles only while no ready job fits, or to keep room for a better job that needs
     /// more. Best when costs are estimates.
+    ///
+    /// The priority is the plan's order, the longest path, or a blend of the two, whichever is
+    /// shortest in simulations with 10% noise. A huge graph simply takes the longest path.
     #[default]
     Greedy,
     /// Jobs start in the plan's order, so a worker idles where the plan keeps it for a job that
@@ -79,6 +82,17 @@ pub enum Mode {
 /// [`Mode`], by the longest path of the work that is left.
 ///
 /// A call that returns an [`Error`] has changed nothing.
+///
+/// Barriers are never handed out. A job of cost 0 goes before all others, and holds a worker until
+/// it is reported.
+///
+/// # Speed
+///
+/// With n jobs, a decision takes O(log n), amortised, and so does each job that a report releases
+/// or blocks. When a job does not fit, a decision also looks at the running jobs and at one waiting
+/// job of each size. Leaving the plan takes O(n log n), once. A new dependency costs the smaller of
+/// the graph before it and the graph after its job. Priorities change in batches, so a host that
+/// reshapes a huge graph before every decision gets slightly outdated ones, and not quadratic time.
 #[derive(Clone, Debug)]
 pub struct Dispatcher {
     graph: LiveGraph,
@@ -179,38 +193,16 @@ impl Dispatcher {
     #[must_use = "the job counts as running, so the host must run and report it"]
     pub fn next_job(&mut self, now: impl Into<Micros>) -> Option<JobId> {
         let now = now.into();
-        let job = self.peek(now)?;
-        self.begin(job, now);
-        Some(job)
-    }
-
-    /// What [`next_job`](Self::next_job) would hand out.
-    pub(crate) fn peek(&mut self, now: Micros) -> Option<JobId> {
         if self.count(State::Running) >= self.workers.get() {
             return None;
         }
         self.refresh_priorities();
         let job = JobId(self.queue.pick(now.0, |node| self.jobs[node].cost.0)? as u32);
-        self.order.allows(job, &self.jobs).then_some(job)
-    }
-
-    /// Starts the best of these ready jobs that lacks nothing but, perhaps, a worker.
-    pub(crate) fn next_job_among(&mut self, now: Micros, jobs: &[JobId]) -> Option<JobId> {
-        self.refresh_priorities();
-        let fits = |job: &JobId| {
-            let mut needs = self.queue.demands.of(job.index()).iter();
-            let is_met = |&need: &Need| {
-                need.resource == Resource::WORKERS || self.queue.free().fits(&[need])
-            };
-            self.state(*job) == State::Ready
-                && (self.count(State::Running) == 0 || needs.all(is_met))
-        };
-        let job = jobs
-            .iter()
-            .copied()
-            .filter(fits)
-            .min_by_key(|&job| (self.jobs[job.index()].key(), job))?;
-        self.start_anyway(job, now).ok().map(|()| job)
+        if !self.order.allows(job, &self.jobs) {
+            return None;
+        }
+        self.begin(job, now);
+        Some(job)
     }
 
     /// Counts a ready job as running although it was not handed out, whatever the limits.

@@ -97,7 +97,7 @@ impl Workload {
 }
 
 impl Dispatcher {
-    /// An estimate of the time until the build is done, cheap enough for every progress line.
+    /// An estimate of the time until the build is done, in time proportional to the workers.
     ///
     /// It is the longer of the remaining chain and the time that the remaining work needs of the
     /// workers, the memory or any one pool, so with exact costs it errs on the short side. A job

@@ -80,10 +80,6 @@ impl ReadyQueue {
         &self.capacity
     }
 
-    pub(crate) fn free(&self) -> &Resources {
-        &self.free
-    }
-
     /// Changes how much there is of a resource. Jobs beyond a lower limit run on.
     pub(crate) fn set_capacity(&mut self, resource: Resource, amount: u64) {
         self.free.take(&[Need { resource, amount: self.capacity.get(resource) }]);
