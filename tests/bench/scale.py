@@ -2,7 +2,7 @@
 """Time `buildspan plan -j 512` on huge graphs, beside Graphviz's `gc` only reading them.
 
 Times are medians for the whole process, with default limits. Then it shows how well a time limit
-is kept. Needs GNU time, for the peak memory.
+is kept. Needs GNU time, for the peak memory. With --beside, it only compares two binaries.
 """
 
 import argparse
@@ -40,12 +40,26 @@ def measure(command: list[str], output: Path, runs: int) -> str:
     return f"{statistics.median(times):.3f} s, {max(peaks) / 1e6:.0f} MB"
 
 
+def compare(binaries: list[str], file: Path, output_format: str, runs: int) -> str:
+    """The binaries take turns, so that both meet the same load."""
+    times: list[list[float]] = [[] for _ in binaries]
+    for _ in range(runs):
+        for binary, own in zip(binaries, times, strict=True):
+            command = [binary, "plan", str(file), "-j512", "--format", output_format]
+            began = time.perf_counter()
+            subprocess.run(command, capture_output=True, check=True)
+            own.append(time.perf_counter() - began)
+    ours, theirs = map(statistics.median, times)
+    return f"{ours:.3f} s beside {theirs:.3f} s, {ours / theirs:.2f} times"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("jobs", type=int, nargs="+")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--limits", nargs="*", default=[], help="time limits to try, such as 2s")
+    parser.add_argument("--beside", metavar="BINARY", help="another release to compare with")
     args = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -60,6 +74,11 @@ def main() -> None:
         for count in args.jobs:
             for shape, graph in graphs(count):
                 toml.write_text(graph.to_toml())
+                if args.beside:
+                    for output_format in ("list", "json"):
+                        ratio = compare([args.binary, args.beside], toml, output_format, args.runs)
+                        print(f"{count} {shape}, as {output_format}: {ratio}", flush=True)
+                    continue
                 print(f"{count} {shape}, TOML: {plan(toml)}", flush=True)
                 if shape == "build":
                     dot.write_text(graph.to_dot())
