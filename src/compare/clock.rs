@@ -9,6 +9,8 @@ use crate::graph::Micros;
 
 /// Processor time is counted in ticks of this length, so less of it says nothing.
 const LEAST_CPU: Micros = Micros::from_millis(10);
+/// A job with less processor time than this is sampled only a few times.
+const SHORT_JOB: Micros = Micros::from_millis(200);
 /// A build computes if its usual job is stretched by at most this in one of the two builds...
 const IDLE_STRETCH: f64 = 3.0;
 /// ...and by at most this in the other. Beyond that the work is done elsewhere, as with distcc.
@@ -88,15 +90,21 @@ impl Clock {
 
     /// How a job's time changed, by the clock that suits it.
     pub fn read(&self, old: &Run, new: &Run) -> Reading {
-        if let (Some([before, after]), Some(old_cpu), Some(new_cpu)) =
+        let wall = Reading { old: old.cost, new: new.cost, is_cpu: false, to_cost: 1.0 };
+        let (Some([before, after]), Some(old_cpu), Some(new_cpu)) =
             (self.stretches, old.cpu, new.cpu)
-            && before.computes(old)
-            && after.computes(new)
-        {
-            let (old, new) = (old_cpu.max(LEAST_CPU), new_cpu.max(LEAST_CPU));
-            return Reading { old, new, is_cpu: true, to_cost: before.usual };
+        else {
+            return wall;
+        };
+        let (old_cpu, new_cpu) = (old_cpu.max(LEAST_CPU), new_cpu.max(LEAST_CPU));
+        // Sampling can miss all of a short job, so its wall time must bear out the change.
+        let wall_change = new.cost.0 as f64 / self.load - old.cost.0 as f64;
+        let cpu_change = old_cpu.0.abs_diff(new_cpu.0) as f64 * before.usual;
+        let is_doubtful = old_cpu.min(new_cpu) < SHORT_JOB && wall_change.abs() < cpu_change;
+        if is_doubtful || !before.computes(old) || !after.computes(new) {
+            return wall;
         }
-        Reading { old: old.cost, new: new.cost, is_cpu: false, to_cost: 1.0 }
+        Reading { old: old_cpu, new: new_cpu, is_cpu: true, to_cost: before.usual }
     }
 }
 

@@ -7,8 +7,8 @@ use fastrand::Rng;
 use super::diff::Diff;
 use super::judge::{Judge, Stage};
 use super::lengths::Lengths;
-use super::noise::SIGNIFICANT;
-use super::stats::scaled;
+use super::noise::{Drift, SIGNIFICANT};
+use super::stats::{median, scaled};
 use crate::graph::{Graph, Micros};
 use crate::schedule::{Priority, Simulator, ranks_of_tails};
 use crate::solve::Solver;
@@ -48,7 +48,10 @@ pub(super) fn lengths(
     let listed = length(Stage::Listed, (Stage::Drifted, drifted));
 
     let mut margin = Micros::ZERO;
-    if noisy != drifted
+    if judge.noise.drift == Drift::TooFewJobs {
+        // So few jobs have each had their own test, and make no crowd of small changes.
+        margin = Micros::MAX;
+    } else if noisy != drifted
         && let Some(graph) = diff.blend(|_| true, Stage::Drifted)
     {
         margin = noise_margin(&graph, &deviations(&graph, diff), judge, workers);
@@ -84,9 +87,11 @@ fn noise_margin(graph: &Graph, deviations: &[f64], judge: &Judge, workers: NonZe
         let ranks = ranks_of_tails(&graph.tails(&costs));
         shifts.push(simulator.run(workers, &costs, &ranks).0 as f64 - exact);
     }
-    // Noise lengthens a build on average, since the longest of several paths decides.
-    let bias = shifts.iter().sum::<f64>() / trials as f64;
-    let variance = shifts.iter().map(|shift| (shift - bias).powi(2)).sum::<f64>() / trials as f64;
+    // The longest of several paths decides, so noise lengthens a build on average, and a job that
+    // is slow by chance shows more than one that is quick. The upper half has the wider spread.
+    let bias = median(shifts.iter().copied());
+    let squares = shifts.iter().map(|shift| (shift - bias).max(0.0).powi(2));
+    let variance = 2.0 * squares.sum::<f64>() / trials as f64;
     let deviation = variance.sqrt().hypot(judge.noise.shared_deviation() * exact);
     Micros((bias.abs() + SIGNIFICANT * deviation) as u64)
 }

@@ -177,6 +177,22 @@ fn a_job_that_waits_or_lost_its_threads_is_judged_by_the_wall() {
 }
 
 #[test]
+fn a_short_job_that_the_sampler_missed_has_not_changed() {
+    let link = |cpu: f64| {
+        move |index: usize, job: &mut Job| {
+            if index == LINK {
+                (job.cpu, job.wall) = (cpu, 220.0);
+            }
+        }
+    };
+    let found = gate(
+        &snapshot(1, Tells::Everything, link(0.0)),
+        &snapshot(2, Tells::Everything, link(210.0)),
+    );
+    assert_eq!((listed(&found), found.real_change), (vec![], Shift(0)));
+}
+
+#[test]
 fn a_job_that_a_faster_machine_did_not_help_is_no_regression() {
     let found =
         after(Tells::Nothing, |index, job| job.times(if index == LINK { 1.0 } else { 0.4 }));
@@ -198,7 +214,9 @@ fn jobs_that_were_not_run_again_show_the_machine_and_not_the_noise() {
 #[test]
 fn cache_hits_are_left_out_with_or_without_their_marks() {
     for tells in ALL {
-        for (factor, outcome) in [(1.12, Outcome::Passed), (3.0, Outcome::Failed)] {
+        for (factor, outcome) in
+            [(1.12, Outcome::Passed), (1.6, Outcome::Passed), (3.0, Outcome::Failed)]
+        {
             let found = after(tells, |index, job| match index {
                 LONGEST => job.times(factor),
                 LINK => (),
