@@ -124,13 +124,14 @@ impl Store {
 
     /// Applies `change` to each history as it is now, so that builds at once lose nothing of each
     /// other's. A file that cannot be updated is left as it was. A fault in its text has been
-    /// reported when it was loaded, and any other is reported here.
-    pub(super) fn update(&self, change: impl Fn(&mut History)) {
-        for (path, error) in self.try_update(change).iter().filter(|(_, it)| it.io_kind().is_some())
-        {
+    /// reported when it was loaded, and any other is reported here. Tells whether there was none.
+    pub(super) fn update(&self, change: impl Fn(&mut History)) -> bool {
+        let faults = self.try_update(change);
+        for (path, error) in faults.iter().filter(|(_, error)| error.io_kind().is_some()) {
             let (path, cause) = (path.display(), error.message());
             say(format_args!("costs not saved, {path} left as it was: {cause}"));
         }
+        faults.is_empty()
     }
 
     /// As [`update`](Self::update), and returns each fault with its file.

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Build random makefiles with plain make and through the gate, and print each seed that differs.
 
-Races show best when several of these run at once. The folders of a difference are kept.
+A third are first builds under a budget so tight that compilers are restarted. Races show best
+when several of these run at once. The folders of a difference are kept.
 """
 
 import argparse
@@ -13,6 +14,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import stand_in
+
 SCRIPTS = {"bare": "echo $1 >> log; sleep 0.01\n", "script": "#!/bin/sh\necho $1 >> log\n"}
 LINES = [
     "@./bare $@",
@@ -20,6 +23,8 @@ LINES = [
     "@echo $@ >> log",
     "@sleep 0.02",
     "@:",
+    "@c++ -c big.cc -o $@.obj",
+    "@cd . && c++ -c big.cc -o $@.obj",
     "+@true",
     "$(empty)",
     "$(info $@)",
@@ -33,12 +38,13 @@ LINES = [
 ]
 FAILURES = ["@false", "@./missing", "@exit 3"]
 ENDINGS = ["@touch $@", "@./bare $@; touch $@"]
+RESTARTS = []
 SETTINGS = ["export LATE = $(shell sleep 0.005 >/dev/null)", ".NOTPARALLEL:", ".DELETE_ON_ERROR:"]
 
 
 class Project:
     def __init__(self, rng):
-        self.rng, self.files, self.jobs = rng, dict(SCRIPTS), []
+        self.rng, self.files, self.jobs = rng, SCRIPTS | stand_in.FILES, []
         self.may_fail = rng.random() < 0.3
         self.add_makefile("t", depth=0)
 
@@ -88,10 +94,12 @@ def build(command, files, environment):
     ran = subprocess.run(
         ["timeout", "-k2", "30", *command], cwd=folder, env=environment, capture_output=True, text=True, check=False
     )
+    RESTARTS.append(stand_in.restarts(ran.stderr))
     if ran.returncode != 0 and "-k" not in command:
         return folder, [ran.returncode, "INTERNAL" in ran.stderr]
     errors = [line for line in ran.stderr.splitlines() if not line.startswith("buildspan: ")]
-    return folder, [ran.returncode, len(errors), sorted((folder / "log").read_text().split()), sorted(os.listdir(folder))]
+    log = sorted((folder / "log").read_text().split())
+    return folder, [ran.returncode, len(errors), log, sorted(os.listdir(folder)), stand_in.products(folder)]
 
 
 def differs(binary, seed):
@@ -100,7 +108,11 @@ def differs(binary, seed):
     files = project.files | {"log": "", ".buildspan/costs.toml": project.history()}
     make = ["make", "-s", "-f", "t.mk", f"-j{rng.choice([2, 2, 3, 8])}"]
     make += [option for option in ["-k", "-O", "-l999"] if rng.random() < 0.25]
-    environment = os.environ | {"BUILDSPAN_GATE": "always", "BUILDSPAN_MEMORY": rng.choice(["1GiB", "off"])}
+    budget = rng.choice(["1GiB", "off", stand_in.TIGHT_BUDGET])
+    environment = os.environ | {"BUILDSPAN_GATE": "always", "BUILDSPAN_MEMORY": budget}
+    if budget == stand_in.TIGHT_BUDGET:
+        del files[".buildspan/costs.toml"]
+        environment["BUILDSPAN_GATE"] = rng.choice(["always", "never", "auto"])
     folders, (plain, wrapped) = zip(*(build(command, files, environment) for command in [make, [binary, *make]]))
     if plain != wrapped:
         print(f"seed {seed}: {' '.join(make)} in {folders[0]} and, wrapped, in {folders[1]}", flush=True)
@@ -116,8 +128,10 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=200)
     args = parser.parse_args()
-    found = sum(differs(args.binary.resolve(), seed) for seed in range(args.first, args.first + args.count))
-    print(f"{found} of {args.count} builds differ")
+    with tempfile.TemporaryDirectory() as tools:
+        stand_in.install(tools)
+        found = sum(differs(args.binary.resolve(), seed) for seed in range(args.first, args.first + args.count))
+    print(f"{found} of {args.count} builds differ, after {sum(RESTARTS)} restarts")
     return found > 0
 
 

@@ -2,6 +2,7 @@
 """Build random manifests with plain ninja and wrapped, and print each seed that differs.
 
 Each is built several times, with edits and failures, and the wrapper must also keep its budget.
+A third are first builds under a budget so tight that compilers are restarted.
 The folders of a difference are kept. The ninja on PATH must be 1.11 or later.
 """
 
@@ -14,14 +15,19 @@ import tempfile
 import time
 from pathlib import Path
 
+import stand_in
+
 BUDGET_MIB = 1024
 # Longer than a tick of the clock that file times come from.
 TICK_SECONDS = 0.015
+RESTARTS = []
 RULES = """
 pool narrow
   depth = 1
 rule plain
   command = echo +$out >> log; sleep 0.01; echo -$out >> log; test ! -e $source.fails && touch $out
+rule compile
+  command = echo +$out >> log; c++ -c big.cc -o $out.obj; echo -$out >> log; touch $out
 rule restat
   command = echo +$out >> log; echo -$out >> log; test -e $out || touch $out
   restat = 1
@@ -36,7 +42,7 @@ def manifest(rng, jobs):
     lines = [RULES]
     for index, job in enumerate(jobs):
         inputs, waits = (rng.sample(jobs[:index], min(index, rng.choice(counts))) for counts in [[0, 0, 1, 2], [0, 0, 1]])
-        rule = rng.choices(["plain", "restat", "deps", "phony"], [6, 1, 1, 1])[0]
+        rule = rng.choices(["plain", "compile", "restat", "deps", "phony"], [4, 3, 1, 1, 1])[0]
         validation = f"|@ {rng.choice(jobs)}" if rng.random() < 0.12 else ""
         lines += [f"build {job}: {rule} {job}.in {' '.join(inputs)} || {' '.join(waits)} {validation}"]
         if rule != "phony":
@@ -68,7 +74,8 @@ def builds(command, files, steps):
             (folder / name).write_text("")
         time.sleep(TICK_SECONDS)
         ran = subprocess.run(["timeout", "-k2", "30", *command, *targets], cwd=folder, capture_output=True, check=False)
-        outcomes.append((ran.returncode, (folder / "log").read_text().split()))
+        RESTARTS.append(stand_in.restarts(ran.stderr.decode()))
+        outcomes.append((ran.returncode, (folder / "log").read_text().split(), stand_in.products(folder)))
         for marker in folder.glob("*.fails"):
             marker.unlink()
     return folder, outcomes
@@ -81,14 +88,16 @@ def differs(binary, seed):
     history = ["format = 'buildspan-history'\nversion = 2\n[samples]"]
     history += [f"{job} = [{rng.choice([2000, 9000, 50000])}]" for job in jobs]
     history += ["[peaks]", *(f"{job} = [{peak}]" for job, peak in peaks.items())]
-    files = {f"{job}.in": "" for job in jobs}
+    files = {f"{job}.in": "" for job in jobs} | stand_in.FILES
     files |= {"build.ninja": manifest(rng, jobs), ".buildspan/costs.toml": "\n".join(history)}
     steps = [[rng.sample(jobs, rng.choice([0, 0, 1, 3])) for _ in range(3)] for _ in range(3)] + [[[], [], []]] * 2
-    ninja, budget = ["ninja", "-k0", f"-j{rng.choice([2, 3, 4, 8])}"], rng.choice([f"{BUDGET_MIB}MiB", "off"])
+    ninja, budget = ["ninja", "-k0", f"-j{rng.choice([2, 3, 4, 8])}"], rng.choice([f"{BUDGET_MIB}MiB", "off", stand_in.TIGHT_BUDGET])
+    if budget == stand_in.TIGHT_BUDGET:
+        del files[".buildspan/costs.toml"]
     commands = [ninja, [binary, *ninja, "--memory", budget]]
     folders, (plain, wrapped) = zip(*(builds(command, files, steps) for command in commands))
-    is_same = all(a[0] == b[0] and sorted(a[1]) == sorted(b[1]) for a, b in zip(plain, wrapped))
-    if not is_same or budget != "off" and any(passes_budget(log, peaks) for _, log in wrapped):
+    is_same = all(a[::2] == b[::2] and sorted(a[1]) == sorted(b[1]) for a, b in zip(plain, wrapped))
+    if not is_same or budget == f"{BUDGET_MIB}MiB" and any(passes_budget(log, peaks) for _, log, _ in wrapped[:1]):
         print(f"seed {seed}: {' '.join(ninja)} in {folders[0]} and, wrapped, in {folders[1]}", flush=True)
         return True
     for folder in folders:
@@ -102,8 +111,10 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=100)
     args = parser.parse_args()
-    found = sum(differs(args.binary.resolve(), seed) for seed in range(args.first, args.first + args.count))
-    print(f"{found} of {args.count} manifests differ")
+    with tempfile.TemporaryDirectory() as tools:
+        stand_in.install(tools)
+        found = sum(differs(args.binary.resolve(), seed) for seed in range(args.first, args.first + args.count))
+    print(f"{found} of {args.count} manifests differ, after {sum(RESTARTS)} restarts")
     return found > 0
 
 

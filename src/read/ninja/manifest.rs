@@ -192,17 +192,6 @@ impl Manifest {
         needed
     }
 
-    /// Tells whether there were any.
-    pub(crate) fn drop_validations(&mut self) -> bool {
-        let at = List::Validations as usize;
-        let mut had_any = false;
-        for Statement { bounds, .. } in &mut self.statements {
-            had_any |= bounds[at + 1] > bounds[at];
-            bounds[at + 1] = bounds[at];
-        }
-        had_any
-    }
-
     /// Where ninja keeps this file of its own, such as `.ninja_log`, seen from the build folder.
     pub(crate) fn state_file(&self, name: &str) -> PathBuf {
         PathBuf::from(&self.builddir).join(name)

@@ -272,11 +272,12 @@ impl Request<'_> {
         let is_news = !killed.is_empty()
             || store.lacks_shared_file()
             || learn::is_worth_saving(recording, &knowledge.history);
-        if is_news {
-            store.update(|history| {
+        let is_saved = is_news
+            && store.update(|history| {
                 learn::record(recording, history, run);
                 killed.iter().for_each(|job| job.record_kill(history));
             });
+        if is_saved {
             self.save_payoff(attempt);
         }
         let jobs = if self.is_chore() {
@@ -287,7 +288,7 @@ impl Request<'_> {
         if !jobs.is_empty() || !run.exit.status.success() && !self.is_chore() {
             store.add_to_journal(&supervisor.journal_entry(run, Some(attempt.slots()), jobs));
         }
-        is_news
+        is_saved
     }
 
     fn save_payoff(&self, attempt: &Attempt) {

@@ -88,8 +88,6 @@ pub(super) struct Queue<'k> {
     makes: FxHashMap<Pid, Make>,
     held: BTreeMap<Place, Arrival>,
     by_arrival: BTreeMap<usize, Place>,
-    /// Those for which there was a slot and no memory.
-    refused: BTreeSet<Place>,
     held_work: Micros,
     /// The held jobs that have kept their token.
     with_token: BTreeSet<Place>,
@@ -113,7 +111,6 @@ impl<'k> Queue<'k> {
             makes: FxHashMap::default(),
             held: BTreeMap::new(),
             by_arrival: BTreeMap::new(),
-            refused: BTreeSet::new(),
             held_work: Micros::ZERO,
             with_token: BTreeSet::new(),
             started: FxHashMap::default(),
@@ -306,7 +303,7 @@ impl<'k> Queue<'k> {
         jobs: &BTreeSet<Place>,
     ) -> Option<Turn> {
         let jobs = jobs.iter().filter_map(|place| self.held.get_key_value(place));
-        let (place, after) = first_with_room(guard, room, jobs, &mut self.refused)?;
+        let (place, after) = first_with_room(guard, room, jobs)?;
         *room = after;
         self.start(place)
     }
@@ -316,13 +313,12 @@ impl<'k> Queue<'k> {
         if self.free_slots() == 0 {
             return None;
         }
-        first_with_room(guard, room, self.held.iter(), &mut self.refused)
+        first_with_room(guard, room, self.held.iter())
     }
 
     fn start(&mut self, place: Place) -> Option<Turn> {
         let arrival = self.held.remove(&place)?;
         self.by_arrival.remove(&place.1);
-        self.refused.remove(&place);
         self.with_token.remove(&place);
         self.held_work = self.held_work - arrival.profile.cost.unwrap_or_default();
         if let Some(tokens) = self.tokens.as_mut().filter(|_| arrival.lends_token) {
@@ -385,15 +381,13 @@ fn first_with_room<'j>(
     guard: &mut Guard<'_>,
     room: &Room,
     jobs: impl Iterator<Item = (&'j Place, &'j Arrival)>,
-    refused: &mut BTreeSet<Place>,
 ) -> Option<(Place, Room)> {
     let mut room = room.clone();
     for (&place, arrival) in jobs {
         if guard.admit(&mut room, &arrival.need, arrival.profile.cost) {
             return Some((place, room));
-        } else if refused.insert(place) {
-            guard.count_held();
         }
+        guard.count_held(arrival.job);
     }
     None
 }

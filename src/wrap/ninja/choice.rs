@@ -34,9 +34,8 @@ pub(super) struct Request {
 pub(super) struct Choice {
     pub(super) work: Work,
     pub(super) workers: NonZeroUsize,
-    /// 0 unless it is expected to run, and an estimate unless it is among `known_costs`.
+    /// 0 unless it is expected to run.
     pub(super) costs: Vec<Micros>,
-    pub(super) known_costs: Vec<Option<Micros>>,
     /// What to set aside for each job that is expected to run, as far as the history tells.
     pub(super) bookings: Vec<Option<Bytes>>,
     /// Whether the jobs that can run together may pass the budget.
@@ -66,7 +65,6 @@ impl Choice {
             work,
             workers: request.workers,
             costs: costs.times,
-            known_costs: costs.known,
             may_run_short: outlook
                 .may_run_short(request.most_workers.get(), due.map(|job| bookings[job])),
             ranks: vec![0; bookings.len()],

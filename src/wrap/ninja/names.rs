@@ -14,9 +14,13 @@ use super::choice::Choice;
 use super::folder::Folder;
 use super::project::Project;
 use super::release::Release;
+use crate::Micros;
+use crate::history::History;
 use crate::read::ninja::Entry;
 use crate::wrap::store::Store;
-use crate::wrap::supervise::{Adapter, CommandLine, Gating, Profile, Program, Programs, Usage};
+use crate::wrap::supervise::{
+    Adapter, CommandLine, Gating, Profile, Program, Programs, Usage, booking,
+};
 
 /// How far a job's life as we saw it can be from its time in the log.
 const SLACK: Duration = Duration::from_millis(150);
@@ -30,6 +34,7 @@ pub(super) struct Names<'a> {
     folder: &'a Folder<'a>,
     release: &'a Release,
     choice: &'a Choice,
+    history: &'a History,
     store: &'a Store,
     /// The real tool, which may have any name.
     program: Option<PathBuf>,
@@ -44,11 +49,12 @@ impl<'a> Names<'a> {
         folder: &'a Folder<'a>,
         release: &'a Release,
         choice: &'a Choice,
+        history: &'a History,
         store: &'a Store,
         program: &Path,
     ) -> Self {
         let (program, began) = (fs::canonicalize(program).ok(), SystemTime::now());
-        Self { project, folder, release, choice, store, program, began, by_hash: None }
+        Self { project, folder, release, choice, history, store, program, began, by_hash: None }
     }
 
     fn by_command(&mut self, command: &str) -> Option<usize> {
@@ -83,8 +89,15 @@ impl<'a> Names<'a> {
 
     fn profile(&self, job: usize) -> Profile {
         let name = self.project.name(job).to_owned();
-        let Choice { bookings, known_costs, ranks, .. } = self.choice;
-        Profile { key: job, name, booking: bookings[job], cost: known_costs[job], rank: ranks[job] }
+        // A dyndep file can bring in a job that was not expected to run.
+        let booking = self.choice.bookings[job].or_else(|| booking(self.history, &name));
+        Profile {
+            key: job,
+            cost: self.history.cost(&name),
+            name,
+            booking,
+            rank: self.choice.ranks[job],
+        }
     }
 }
 
@@ -138,10 +151,10 @@ pub(super) fn by_statement<'u>(seen: &'u [Usage], logged: &[Option<Entry>]) -> U
 }
 
 /// A job's time without its waits, which ninja logs as part of it.
-pub(super) fn true_time(entry: &Entry, usage: Option<&Usage>) -> crate::Micros {
+pub(super) fn true_time(entry: &Entry, usage: Option<&Usage>) -> Micros {
     let Some(usage) = usage else { return entry.cost() };
     let unheld = Duration::from(entry.cost()).saturating_sub(usage.waited);
     // A ninja that was stopped saw the end late.
     let time = if unheld > usage.time + SLACK { usage.time } else { unheld };
-    crate::Micros::from_millis((time.as_millis() as u64).max(1))
+    Micros::from_millis((time.as_millis() as u64).max(1))
 }

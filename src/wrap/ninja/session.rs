@@ -273,7 +273,7 @@ impl<'a> Session<'a> {
         let (command, side) = self.command(supervisor, project, choice)?;
         let program = &self.ninja.call.program;
         let mut names =
-            Names::new(project, &self.folder, &self.release, choice, &self.store, program);
+            Names::new(project, &self.folder, &self.release, choice, history, &self.store, program);
         let mut run = supervisor.run(command, &mut names)?;
         run.exit.interrupted |= run.exit.status.code() == Some(self.release.code_of_interruption());
         drop(side);
@@ -293,7 +293,7 @@ impl<'a> Session<'a> {
             .collect();
         let outcomes = learn::outcomes(&names, &run, &logged, &usages, &failure.failed);
         let overtaken = self.overtaken.clone();
-        self.save(
+        let is_saved = self.save(
             project,
             Findings {
                 outcomes: &outcomes,
@@ -333,14 +333,15 @@ impl<'a> Session<'a> {
             is_notable: self.runs > 1,
             is_reordered: choice.steering.is_some(),
             forecast: if is_as_planned { choice.forecast } else { None },
-            has_learned: history.job_count() == 0 && !outcomes.is_empty(),
+            has_learned: is_saved && history.job_count() == 0 && !outcomes.is_empty(),
             suspects_order: failure.suspects_order && self.overtaken.is_empty(),
             ..Closing::default()
         };
         Break(supervisor.close(run.exit, closing))
     }
 
-    fn save(&mut self, project: &mut Project, mut findings: Findings<'_>) {
+    /// Tells whether every history could be updated.
+    fn save(&mut self, project: &mut Project, mut findings: Findings<'_>) -> bool {
         // Plain ninja may have run since the last save, and a new shared file needs everything.
         let since = if std::mem::take(&mut self.is_shared_new) { None } else { self.last_saved };
         let manifest = &project.manifest;
@@ -351,7 +352,7 @@ impl<'a> Session<'a> {
         };
         let jobs: Vec<usize> = (0..manifest.statements.len()).filter(is_news).collect();
         findings.discovered = learn::discover(project, &jobs);
-        self.store.update(|history| {
+        let is_saved = self.store.update(|history| {
             learn::catch_up(history, project, &self.store, self.last_saved);
             findings.record(history, project);
             if self.runs == 0 {
@@ -359,6 +360,7 @@ impl<'a> Session<'a> {
             }
         });
         self.last_saved = learn::last_saved(&self.folder);
+        is_saved
     }
 
     /// Whether another run would do exactly what the kills have left undone.

@@ -123,8 +123,6 @@ pub(super) fn stock_ranks(seen: &Graph, release: &Release) -> Vec<Rank> {
 pub(super) struct Costs {
     /// By statement.
     pub(super) times: Vec<Micros>,
-    /// The same, without the estimates.
-    pub(super) known: Vec<Option<Micros>>,
     /// How many of the jobs that run have no cost in the history.
     pub(super) estimated: usize,
     /// Whether the history has a cost for any job of the manifest.
@@ -143,7 +141,7 @@ impl Costs {
         let estimated = known.iter().filter(|cost| cost.is_none()).count();
         if estimated == 0 || history.job_count() == 0 {
             let times = known.iter().map(|cost| cost.unwrap_or(Micros::MILLISECOND)).collect();
-            return Ok(Self { times, known, estimated, any_known: estimated == 0 });
+            return Ok(Self { times, estimated, any_known: estimated == 0 });
         }
         let mut builder = GraphBuilder::new();
         for statement in &manifest.statements {
@@ -158,6 +156,6 @@ impl Costs {
         let share = (measured as f64 / (measured + estimated) as f64).max(LEAST_SHARE);
         let estimate = |job| Micros((all.cost(job).0 as f64 * share) as u64).max(Micros(1));
         let times = known.iter().zip(all.jobs()).map(|(cost, job)| cost.unwrap_or(estimate(job)));
-        Ok(Self { times: times.collect(), known, estimated, any_known: measured > 0 })
+        Ok(Self { times: times.collect(), estimated, any_known: measured > 0 })
     }
 }

@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Adapter;
 use super::budget::Gauge;
@@ -52,6 +52,7 @@ pub struct Guard<'s> {
     pauser: Pauser,
     /// The jobs whose memory stays set aside between their commands, by the adapter's keys.
     bookings: FxHashMap<usize, Bytes>,
+    held_at_gate: FxHashSet<usize>,
     /// What the latest decision left, until anything changes.
     room: Option<Room>,
     /// Whether the jobs claim so much that they must be watched closely.
@@ -67,7 +68,7 @@ impl<'s> Guard<'s> {
         summary: &'s mut Summary,
         powers: Powers,
     ) -> Self {
-        let (expectations, pauser, bookings, room) = Default::default();
+        let (expectations, pauser, bookings, held_at_gate, room) = Default::default();
         Self {
             table,
             gauge,
@@ -76,6 +77,7 @@ impl<'s> Guard<'s> {
             expectations,
             pauser,
             bookings,
+            held_at_gate,
             room,
             is_tight: false,
             has_newcomer: false,
@@ -102,6 +104,7 @@ impl<'s> Guard<'s> {
         if let Some(Need::Unknown { kind, temper }) = need {
             (job.kind, job.promises_restart) = (kind, temper == Temper::Restartable);
         }
+        job.was_held |= profile.as_ref().is_some_and(|it| self.held_at_gate.contains(&it.key));
         job.usage.profile = profile;
         if is_admitted && job.state == State::Newborn {
             job.enter(State::Running, born);
@@ -182,8 +185,8 @@ impl<'s> Guard<'s> {
     }
 
     /// Counts a job that waited for memory at the adapter's gate.
-    pub fn count_held(&mut self) {
-        self.summary.held += 1;
+    pub fn count_held(&mut self, key: usize) {
+        self.summary.held += usize::from(self.held_at_gate.insert(key));
     }
 
     /// Adds a job that the tracer has stopped before its first instruction.
@@ -350,6 +353,7 @@ impl<'s> Guard<'s> {
                     && job.promises_restart
                     && job.compiler.is_none()
                     && size < policy::SMALLEST_VICTIM,
+            is_compiler: job.compiler.is_some(),
             can_stop: !job.is_forced && (self.powers > Powers::None || job.is_at_gate),
             is_stalled: false,
             worked,
@@ -382,6 +386,7 @@ impl<'s> Guard<'s> {
         let Some(job) = self.table.jobs.get_mut(&id).filter(|job| !job.is_stopped()) else {
             return;
         };
+        log::trace!("{state:?} at {}: {}", job.sample.size, job.usage.name());
         self.summary.held += usize::from(!std::mem::replace(&mut job.was_held, true));
         job.enter(state, now);
         if !job.is_at_gate {

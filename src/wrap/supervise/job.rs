@@ -103,6 +103,8 @@ pub struct Usage {
     /// The most that its processes held together. `None` if it ended between two samples.
     pub peak: Option<Bytes>,
     pub seen: Seen,
+    /// How many samples found it running.
+    pub samples: u32,
     pub status: Option<ExitStatus>,
     pub ending: Ending,
     /// Whether something else stopped it, or jobs below it waited, so that `time` is too long.
@@ -130,6 +132,7 @@ impl Usage {
         self.seen.delegate |= delegate;
         self.waited += later.waited;
         self.time += later.time;
+        self.samples += later.samples;
         self.cpu = [self.cpu, later.cpu].into_iter().flatten().reduce(|a, b| a + b);
         self.peak = self.peak.max(later.peak);
         self.is_time_doubtful |= later.is_time_doubtful;
@@ -218,6 +221,7 @@ impl Job {
             cpu: None,
             peak: None,
             seen: Seen::default(),
+            samples: 0,
             status: None,
             ending: Ending::NotKilled,
             is_time_doubtful: false,
@@ -315,6 +319,7 @@ impl Job {
         }
         self.growth = sample.size - self.sample.size;
         self.spurt = self.growth.max(Bytes(self.spurt.0 - self.spurt.0 / 4));
+        self.usage.samples += u32::from(!self.is_stopped());
         if self.state == State::Running {
             self.usage.is_time_doubtful |=
                 sample.stopped > 0 && self.sample.stopped > 0 && self.since < self.sampled;
@@ -343,13 +348,20 @@ impl Job {
         let cpu = match (cpu, self.usage.cpu) {
             (Some(whole), sampled) => sampled.max(Some(whole.saturating_sub(self.lost_cpu))),
             // It is taken to have gone on as it began, which is sound if most of it was seen.
-            (None, Some(sampled)) if since_sample < sampled_for => {
+            (None, Some(sampled)) if 2 * since_sample < sampled_for => {
                 Some(sampled.mul_f64(time.div_duration_f64(sampled_for)))
             }
             (None, _) => None,
         };
         let status = self.handle.as_ref().and_then(Handle::exit_status);
         let ending = self.usage.ending.max(Ending::of(status));
-        Usage { ended: now, time, cpu, status, ending, ..self.usage }
+        Usage {
+            ended: now,
+            time,
+            cpu: cpu.filter(|cpu| !cpu.is_zero()),
+            status,
+            ending,
+            ..self.usage
+        }
     }
 }

@@ -26,6 +26,10 @@ const NOTABLE_SIZE: Bytes = Bytes::from_mib(16);
 const NOTABLE_WORK: Duration = Duration::from_millis(100);
 /// No cache takes this long to answer.
 const SLOWEST_HIT: Micros = Micros::from_millis(2_000);
+/// A job was surely a hit if so many samples found no compiler, or if it usually takes so many
+/// times as long.
+const SAMPLES_TO_BE_SURE: u32 = 4;
+const HIT_RATIO: u64 = 5;
 /// Peaks are saved during a build no more often than this, and in at most one part in so many of
 /// its time.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(250);
@@ -162,6 +166,16 @@ impl Outcome<'_> {
         }
     }
 
+    /// A short compile can fall between two samples, and would then pass for a hit. In a history
+    /// that only delays a sample, but in a report it could hide a regression.
+    fn is_surely_cached(&self) -> bool {
+        let is_sure = |usage: &Usage| {
+            let usual = usage.profile.as_ref().and_then(|profile| profile.cost).unwrap_or_default();
+            usage.samples >= SAMPLES_TO_BE_SURE || usual.0 > self.time.0.saturating_mul(HIT_RATIO)
+        };
+        self.work() == Work::Cache && self.usage.is_some_and(is_sure)
+    }
+
     /// Its entry in the journal, if it ended so long after the start of the build.
     pub fn journal_entry(&self, end: Micros) -> JobRun {
         let paused = self.usage.map(|usage| (usage.ended - usage.began).saturating_sub(usage.time));
@@ -175,7 +189,7 @@ impl Outcome<'_> {
                 .and_then(|usage| usage.cpu)
                 .map(|cpu| Micros::from_millis(cpu.as_millis() as u64)),
             peak: self.usage.and_then(|usage| usage.peak),
-            cached: self.has_succeeded && self.work() == Work::Cache,
+            cached: self.has_succeeded && self.is_surely_cached(),
             failed: !self.has_succeeded,
             ..JobRun::default()
         }

@@ -32,6 +32,8 @@ pub struct Claim {
     /// How much it may grow before the guard can act again.
     pub spurt: Bytes,
     pub can_restart: bool,
+    /// A compiler grows steadily and minds no pause. Any other job may be done growing, or keep time.
+    pub is_compiler: bool,
     /// False for a job that must run on, whatever it takes.
     pub can_stop: bool,
     /// Whether it seems to wait for another job.
@@ -53,6 +55,7 @@ impl Claim {
             is_known: true,
             spurt: Bytes::ZERO,
             can_restart: false,
+            is_compiler: false,
             can_stop: false,
             is_stalled: false,
             worked: Duration::ZERO,
@@ -66,7 +69,7 @@ impl Claim {
     }
 
     fn spurt(&self) -> Bytes {
-        if self.is_known { self.spurt.min(self.growth()) } else { self.spurt }
+        if self.is_known || !self.is_compiler { self.spurt.min(self.growth()) } else { self.spurt }
     }
 
     fn runs(&self) -> bool {
@@ -137,15 +140,17 @@ fn restart_the_youngest(limit: Bytes, jobs: &mut [Claim], actions: &mut Vec<(Job
 }
 
 /// A job that cannot be restarted keeps its memory, so it must stop before it takes what older
-/// jobs will need. That is best done early, while it is small.
+/// jobs will need. For a compiler that is best done early, while it is small.
 fn pause_what_cannot_grow(limit: Bytes, jobs: &mut [Claim], actions: &mut Vec<(JobId, Action)>) {
     let Some((leader, rest)) = jobs.split_first_mut().filter(|(first, _)| first.runs()) else {
         return;
     };
     let kept = rest.iter().filter(|job| !job.can_restart || !job.can_stop).map(|job| job.size);
-    let mut needed = leader.claim + kept.sum();
+    let ahead =
+        |job: &Claim| if job.is_compiler { job.growth().max(job.spurt()) } else { job.spurt() };
+    let mut needed = leader.size + ahead(leader) + kept.sum();
     for job in rest.iter_mut().filter(|job| job.runs() && !job.can_restart) {
-        let growth = job.growth().max(job.spurt());
+        let growth = ahead(job);
         if growth > Bytes::ZERO && needed + growth > limit && job.can_stop && !job.is_stalled {
             job.state = State::Paused;
             actions.push((job.job, Action::Pause));

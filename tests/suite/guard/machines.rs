@@ -84,7 +84,7 @@ fn a_container_whose_limit_is_on_an_unseen_group_sets_the_default() {
 #[test]
 fn where_tracing_is_fatal_the_guard_polls_and_pauses() {
     for wrapper in [WRAPPERS[1], WRAPPERS[3]] {
-        let yard = Yard::with_project(&[30; 4], "c++ -c $in -o $out");
+        let yard = Yard::with_project(&[30; 6], "c++ -c $in -o $out");
         yard.compile("filtered", r#"
             #include <linux/filter.h>
             #include <linux/seccomp.h>

@@ -59,14 +59,17 @@ fn what_it_measured_can_be_analysed_and_compared() {
 
 #[test]
 fn peaks_are_found_again_in_another_temporary_folder() {
-    let yard = Yard::with_project(&[40; 4], "c++ -c $in -o $out");
+    let yard = Yard::with_project(&[40; 5], "c++ -c $in -o $out");
     let pip = r#"cd "$(mktemp -d)"; cp "$OLDPWD"/*.cc "$OLDPWD/Makefile" .; make -j; cp starts "$OLDPWD""#;
     let line = format!("buildspan run --memory 100MiB --costs costs.toml -- sh -ec '{pip}'");
     yard.sh(&line).kept(100);
     yard.sh(&line).kept(100);
-    assert_eq!(yard.starts(), 4);
+    assert_eq!(yard.starts(), 5);
     assert!(
-        yard.history("costs.toml").peaks().map(|(job, _)| job).eq(["0.o", "1.o", "2.o", "3.o"])
+        yard.history("costs.toml")
+            .peaks()
+            .map(|(job, _)| job)
+            .eq(["0.o", "1.o", "2.o", "3.o", "4.o"])
     );
 }
 

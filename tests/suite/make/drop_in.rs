@@ -30,7 +30,7 @@ fn options_and_goals_mean_what_they_do_to_make() {
         let limited = site.same_as_plain(RESET, "-j2 -l 999");
         assert_eq!(limited.notes[0].contains("-l has"), site.gate.get() == "always");
         site.same_as_plain("rm -f app *.o; cd /", &format!("-j2 -C {}", site.at("").display()));
-        site.same_as_plain(RESET, "-j2 -f - < Makefile").notes_only("(simulated)");
+        site.same_as_plain(RESET, "-j2 -f - < Makefile").notes_only("took");
         site.same_as_plain("mkdir -p empty", "-C empty");
     });
 }
@@ -64,7 +64,7 @@ FORCE: ;
 Makefile own.mk: ;
 ";
     each_way(makefile, |site| {
-        site.same_as_plain("", "-j2 all").notes_only("(simulated)");
+        site.same_as_plain("", "-j2 all").notes_only("took");
         site.put("own.mk", "$(info own makefile)\n");
         site.same_as_plain("export MAKEFILES=own.mk", "-j2 --warn-undefined-variables one");
     });
@@ -163,7 +163,7 @@ fn a_link_named_make_wraps_the_outermost_call_only() {
 
         let shim =
             "rm ../bin/make; echo 'exec buildspan make \"$@\"' > ../bin/make; chmod +x ../bin/make";
-        site.sh(&format!("{shim}; make -j2")).notes_only("(simulated)");
+        site.sh(&format!("{shim}; make -j2")).notes_only("took");
         assert!(site.sh("make -sj2").notes.is_empty());
         assert_eq!(site.attempt("BUILDSPAN_MAKE=absent buildspan make").code, 127);
     });
@@ -180,7 +180,7 @@ all:
     each_way(makefile, |site| {
         let wrapped = site.same_as_plain("", "-j2");
         assert_eq!(wrapped.code, 0);
-        wrapped.notes_only("(simulated)");
+        wrapped.notes_only("took");
     });
 }
 
@@ -203,7 +203,7 @@ tidy:
 #[test]
 fn a_makefile_with_its_own_flags_is_measured_and_one_with_its_own_ifs_says_that_it_is_not() {
     each_way("GNUMAKEFLAGS = --no-print-directory\nall:\n>@echo $@\n", |site| {
-        site.same_as_plain("", "-j2").notes_only("(simulated)");
+        site.same_as_plain("", "-j2").notes_only("took");
         site.put("own.mk", "IFS = :\nall:\n>@echo [$(IFS)]\n");
         site.same_as_plain("", "-j2 -f own.mk").notes_only("because IFS is set");
     });

@@ -170,7 +170,8 @@ fn a_damaged_or_newer_history_is_reported_and_left_whole() {
     with_each_make("all:\n>@echo built\n", |site| {
         for (text, cause) in [("[samples\n", "costs.toml:1:"), ("version = 99\n", "newer")] {
             site.put(HISTORY, text);
-            site.same_as_plain("", "-j2").notes_only(cause);
+            let ran = site.same_as_plain("", "-j2");
+            assert!(ran.notes[0].contains(cause) && !ran.notes[1].contains("measured"), "{ran:#?}");
             assert_eq!(fs::read_to_string(site.at(HISTORY)).unwrap(), text);
         }
     });
@@ -186,7 +187,10 @@ fn a_history_that_cannot_grow_is_kept_and_the_build_succeeds() {
         assert!(ran.notes[0].contains("costs not saved"), "{ran:#?}");
         site.sh("ulimit -f 0; buildspan make -j2").notes_only("running plain make");
         assert_eq!(fs::read(site.at(HISTORY)).unwrap(), before);
-        assert_eq!(site.sh("ls -A .buildspan | grep -v make.toml").stdout, "costs.toml\n");
+        assert_eq!(
+            site.sh("ls -A .buildspan | grep -v make.toml").stdout,
+            "costs.toml\njournal.jsonl\n"
+        );
     });
 }
 
@@ -321,9 +325,15 @@ fn a_make_that_is_stuck_reading_a_token_that_the_wrapper_took_is_freed() {
             close(blocking);
             return got;
         }"#;
-    steered("all: $(addsuffix .o,$(shell seq 30))\n%.o:\n>@sleep 0.03; : > $@\n", |site| {
-        site.sh(&format!("buildspan make -j4; rm *.o; {} -j4; ls 30.o", with_preload(site, late)));
-    });
+    steered(
+        ".PHONY: all\nall: $(addsuffix .o,$(shell seq 30))\n%.o:\n>@sleep 0.03; : > $@\n",
+        |site| {
+            site.sh(&format!(
+                "buildspan make -j4; rm *.o; {} -j4; ls 30.o",
+                with_preload(site, late)
+            ));
+        },
+    );
 }
 
 #[test]

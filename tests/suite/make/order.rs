@@ -17,7 +17,7 @@ const COSTS: [(&str, u32); 7] =
 fn the_long_job_goes_first_in_whole_and_partial_builds() {
     with_each_make(UNEVEN, |site| {
         site.assume_build(&COSTS);
-        site.sh("buildspan make -j2").notes_only("(simulated)");
+        site.sh("buildspan make -j2").notes_only("took");
         site.sh("rm s2 s3 s5 long; buildspan make -j2; make -q");
     });
 }
@@ -93,7 +93,7 @@ fn a_build_that_order_cannot_help_is_only_watched() {
         |site| {
             site.sh("buildspan make -j2");
             site.assume_build(&[("a", 90), ("b", 90), ("c", 90), ("d", 90)]);
-            site.sh("buildspan make -j2").notes_only("(simulated)");
+            site.sh("buildspan make -j2").notes_only("took");
             assert_eq!(site.turns.get(), 0);
         },
     );

@@ -92,7 +92,7 @@ script:
 fn any_shell_runs_its_own_lines_only() {
     for (shell, line) in [("python3", "print(6 * 7)"), ("/bin/bash -o xtrace", "true")] {
         each_way(&format!("SHELL = {shell}\nall:\n>@{line}\n"), |site| {
-            site.same_as_plain("", "-j2").notes_only("(simulated)");
+            site.same_as_plain("", "-j2").notes_only("took");
         });
     }
 }
@@ -148,6 +148,6 @@ fn a_sub_make_that_cannot_reach_the_hook_does_not_try_to_make_it() {
     each_way(makefile, |site| {
         site.put("sub.mk", "sub.mk: ;\n%:\n>@echo forwarding $@\n");
         site.sh("cp \"$(command -v make)\" .; chmod -R a+rX ..");
-        assert_eq!(site.same_as_plain("", "-sj2").stdout, "forwarding goal\n");
+        assert_eq!(site.sh("buildspan make -sj2").stdout, "forwarding goal\n");
     });
 }

@@ -182,8 +182,7 @@ fn a_chain_of_modules_is_remembered_for_a_clean_build() {
         assert!(build.graph.dependencies(node("m2")).contains(&node("m1")));
         assert!(build.undeclared.is_empty() && build.doubts.is_empty(), "{build:?}");
         // Without the chain, three workers would seem to need only 1m 30s.
-        let run = lab.wrapped("-j3 --costs ci.toml");
-        assert!(run.stderr.contains("predicted 1m 40s"), "{run:?}");
+        assert_eq!(lab.forecast(lab.wrapper("-j3 --costs ci.toml")).1[0], 100);
     }
 }
 

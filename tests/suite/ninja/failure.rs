@@ -45,7 +45,8 @@ fn a_damaged_or_newer_history_is_reported_and_left_whole() {
     for (text, reason) in [("<<<<<<<", "damaged"), ("version = 99\n", "newer")] {
         let lab = Lab::new("1.13", UNEVEN);
         lab.write(HISTORY, text);
-        assert_plain_because(&lab.wrapped("-j2"), reason);
+        let run = lab.wrapped("-j2");
+        assert!(run.started.len() == 5 && run.stderr.matches(reason).count() == 1, "{run:?}");
         assert_eq!(lab.read(HISTORY), text);
     }
 }

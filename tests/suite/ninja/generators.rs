@@ -89,7 +89,10 @@ fn check_wrapper(lab: &Lab, project_file: &str, mut build: Command) {
     let graph = Reader::new().read(lab.path("out")).unwrap().graph;
     let cost = |name: &str| if name.contains("part4") { 900 } else { 100 };
     let costs = graph.jobs().map(|job| (graph.name(job), cost(graph.name(job))));
-    lab.set_costs(&format!("out/{HISTORY}"), costs);
+    // Each real compile would correct them.
+    let costs: Vec<_> = costs.collect();
+    let assume_costs = || lab.set_costs(&format!("out/{HISTORY}"), costs.clone());
+    assume_costs();
     assert_eq!(lab.plain("-C out -t clean").code, Some(0));
     assert_eq!(commands(&wrapped().steered()), clean);
     assert_eq!(commands(&plain()), again);
@@ -99,6 +102,7 @@ fn check_wrapper(lab: &Lab, project_file: &str, mut build: Command) {
         touched.iter().for_each(|file| lab.touch(file));
         let expected = commands(&plain());
         touched.iter().for_each(|file| lab.touch(file));
+        assume_costs();
         assert_eq!(commands(&wrapped().steered()), expected);
         assert_eq!(commands(&plain()), again);
     }

@@ -39,10 +39,18 @@ fn through_a_link_or_under_quiet_only_steering_and_faults_are_told() {
 #[test]
 fn work_that_restat_skipped_is_not_forecast() {
     let statements = "build always: phony\nbuild s1: job | always\n  then = test -e s1 ||\n  restat = 1\n\
-                      build long: job s1\n";
+                      build long: job s1\n  then = sleep 0.6;\n";
     for release in STEERED {
         let lab = Lab::new(release, statements);
-        assert!(lab.wrapped("").stderr.contains("predicted 3m 40s"));
+        lab.write(
+            HISTORY,
+            "format = 'buildspan-history'\nversion = 2\n[samples]\ns1 = [10]\nlong = [600]\n",
+        );
+        assert!(
+            lab.wrapped("")
+                .stderr
+                .ends_with("; predicted 610 ms; stock ninja order 610 ms (simulated)\n")
+        );
         let run = lab.wrapped("");
         assert!(run.jobs() == ["s1"] && !run.stderr.contains("predicted"), "{run:?}");
     }

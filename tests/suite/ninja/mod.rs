@@ -123,6 +123,17 @@ impl Lab {
         self.run(self.wrapper(arguments))
     }
 
+    /// The seconds that the wrapper predicts for its own order and for ninja's. The closing line
+    /// has them only for a build that really takes about that long.
+    fn forecast(&self, mut command: Command) -> (Run, [u64; 2]) {
+        command.env("RUST_LOG", "buildspan::wrap::ninja::choice=debug");
+        let run = self.run(command);
+        let mut times =
+            run.stderr.split("Micros(").skip(1).map(|rest| rest.split_once(')').unwrap().0);
+        let seconds = [(); 2].map(|()| times.next().unwrap().parse::<u64>().unwrap() / 1_000_000);
+        (run, seconds)
+    }
+
     fn run(&self, mut command: Command) -> Run {
         self.collect(command.output().unwrap())
     }

@@ -16,11 +16,7 @@ fn the_long_job_starts_first() {
         let run = lab.wrapped("-j2").steered();
         assert!(starts_with(&run, "long"), "{release}: {run:?}");
         assert!(run.stdout.lines().all(|line| line.starts_with("[5] ")), "{}", run.stdout);
-        assert!(
-            run.stderr.ends_with("; predicted 3m 20s; stock ninja order 4m 00s (simulated)\n"),
-            "{}",
-            run.stderr
-        );
+        assert!(!run.stderr.contains("predicted"), "the build beat its forecast by far");
         assert_eq!(run.stderr.lines().count(), 1);
         lab.plain("").had_no_work();
         lab.wrapped("").had_no_work();
@@ -107,8 +103,8 @@ fn a_jobserver_is_inherited_and_sets_the_workers() {
         MAKEFLAGS=\"-j2 --jobserver-auth=fifo:$PWD/tokens\" \"$0\" ninja";
     let mut shell = lab.here(Command::new("sh"), "-ec");
     shell.args([serve, env!("CARGO_BIN_EXE_buildspan")]);
-    let run = lab.run(shell).steered();
-    assert!(starts_with(&run, "long") && run.stderr.contains("order 4m 00s"), "{run:?}");
+    let (run, forecast) = lab.forecast(shell);
+    assert!(starts_with(&run.steered(), "long") && forecast == [200, 240], "{forecast:?}");
 }
 
 #[test]

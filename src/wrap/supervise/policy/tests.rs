@@ -84,6 +84,7 @@ fn simulate(models: &[Model], workers: usize, budget: Bytes) -> Outcome {
                 is_known: model.is_known,
                 spurt: Bytes(2 * (size - model.size(live.worked.saturating_sub(1))).0),
                 can_restart: model.is_restartable,
+                is_compiler: model.is_restartable || job % 2 == 0,
                 can_stop: !live.is_forced,
                 is_stalled: live.state == State::Running && is_stalled(job),
                 worked: TICK * live.worked as u32,
