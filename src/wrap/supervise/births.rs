@@ -15,6 +15,10 @@ use crate::wrap::sys::{Event, Pid, Trace, Tracer, procfs};
 /// How long a script in front of the tool gets to start it. Until then all its children are traced.
 const LAUNCH_PATIENCE: Duration = Duration::from_secs(5);
 
+/// How long the memory of a job that has ended is kept for the job that the tool starts next. That
+/// one may have waited for it, and be more urgent than any that is held.
+const SUCCESSOR_PATIENCE: Duration = Duration::from_millis(5);
+
 pub struct Births {
     tracer: Tracer,
     began: Instant,
@@ -22,12 +26,20 @@ pub struct Births {
     tools: FxHashSet<Pid>,
     /// A new child's signal can come before its parent tells of it, and is then used up.
     pub has_new_child: bool,
+    /// Until when a successor is awaited.
+    pub successor_due: Option<Instant>,
 }
 
 impl Births {
     pub fn new(tracer: Tracer) -> Self {
         // The tool may be waiting at its first stop already.
-        Self { tracer, began: Instant::now(), tools: FxHashSet::default(), has_new_child: true }
+        Self {
+            tracer,
+            began: Instant::now(),
+            tools: FxHashSet::default(),
+            has_new_child: true,
+            successor_due: None,
+        }
     }
 
     /// Begins to trace the tools that a sample has found. Where that is denied, samples must do.
@@ -37,6 +49,16 @@ impl Births {
                 let _ = self.tracer.attach(tool);
             }
         }
+    }
+
+    /// Tells whether the guard should put off its next decision.
+    pub fn awaits_successor(&mut self, now: Instant) -> bool {
+        self.successor_due.take_if(|due| *due <= now);
+        self.successor_due.is_some()
+    }
+
+    pub fn job_ended(&mut self, now: Instant) {
+        self.successor_due.get_or_insert(now + SUCCESSOR_PATIENCE);
     }
 
     /// Adds each child that has come to the gate to the table.
@@ -49,7 +71,10 @@ impl Births {
                     self.tracer.resume_after_spawn(parent, child, trace);
                     self.has_new_child = true;
                 }
-                Event::Loaded { child } => guard.take_at_gate(child, adapter),
+                Event::Loaded { child } => {
+                    guard.take_at_gate(child, adapter);
+                    self.successor_due = None;
+                }
                 Event::Lost { .. } | Event::Signalled { .. } | Event::Ended { .. } => {}
             }
         }

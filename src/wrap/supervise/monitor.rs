@@ -102,6 +102,11 @@ impl<'m> Monitor<'m> {
         }
         self.usages.extend(ended.drain(..).filter_map(|job| self.guard.end(job, now)));
 
+        if let Some(births) = &mut self.births
+            && self.usages.len() > first_new
+        {
+            births.job_ended(now);
+        }
         let has_child_signal = self.signals.take();
         if let Some(births) = self.births.as_mut().filter(|it| has_child_signal || it.has_new_child)
         {
@@ -110,7 +115,9 @@ impl<'m> Monitor<'m> {
         if now >= self.next_sample() && !is_over {
             self.sample(now);
         }
-        self.guard.act();
+        if !self.births.as_mut().is_some_and(|births| births.awaits_successor(now)) {
+            self.guard.act();
+        }
         let news =
             News { top: self.top, ended: &self.usages[first_new..], has_child_signal, is_over };
         self.adapter.step(&mut self.guard, news);
@@ -127,7 +134,9 @@ impl<'m> Monitor<'m> {
         sources.push(self.signals.source());
         sources.extend(self.adapter.sources());
 
-        let mut timeout = self.next_sample().saturating_duration_since(Instant::now());
+        let successor_due = self.births.as_ref().and_then(|births| births.successor_due);
+        let next = successor_due.into_iter().fold(self.next_sample(), Instant::min);
+        let mut timeout = next.saturating_duration_since(Instant::now());
         timeout = self.adapter.timeout().map_or(timeout, |other| other.min(timeout));
         if self.births.as_ref().is_some_and(|births| births.has_new_child) {
             timeout = Duration::ZERO;
