@@ -14,7 +14,7 @@ use crate::read::Tool;
 use crate::write::verdict;
 
 /// Writes the analysis as JSON, with times in milliseconds and sizes in bytes.
-/// `docs/analyze-json.md` lists the fields.
+/// `docs/analyze.md` lists the fields.
 ///
 /// # Errors
 ///
