@@ -21,6 +21,11 @@ const LEAST_DRIFT: f64 = 0.02;
 const UNMOVED_SHARE: f64 = 0.15;
 /// A job has kept its time if it is this many deviations from the centre, and nearer to no change.
 const UNMOVED_DEVIATIONS: f64 = 2.0;
+/// The others must have moved this many of their own deviations. A machine whose speed wanders
+/// during a build leaves no such gap.
+const APART_DEVIATIONS: f64 = 4.0;
+/// A neighbour on the same core slows a job by less than this factor, so more is a gap in any case.
+const WIDEST_WANDER: f64 = 1.7;
 /// Peaks account for a drift if they moved this share as far. A compiler's peak follows its time
 /// loosely: headers that double the time add about half to it.
 const PEAK_SHARE: f64 = 0.25;
@@ -156,5 +161,8 @@ fn moved_apart(ratios: &[f64], centre: f64, least_deviation: f64) -> Option<Vec<
         (ratio - centre).abs() > reach.max(ratio.abs()) && ratio.abs() <= reach
     });
     let share = unmoved.len() as f64 / ratios.len() as f64;
-    (unmoved.len() >= FEWEST_JOBS && share > UNMOVED_SHARE).then_some(moved)
+    let moved_centre = median(moved.iter().copied());
+    let gap = APART_DEVIATIONS * spread(&moved, moved_centre);
+    let is_apart = moved_centre.abs() > gap.min(WIDEST_WANDER.ln());
+    (unmoved.len() >= FEWEST_JOBS && share > UNMOVED_SHARE && is_apart).then_some(moved)
 }

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use fastrand::Rng;
 
+use super::change::Shift;
 use super::diff::Diff;
 use super::judge::{Judge, Stage};
 use super::lengths::Lengths;
@@ -54,7 +55,12 @@ pub(super) fn lengths(
     } else if noisy != drifted
         && let Some(graph) = diff.blend(|_| true, Stage::Drifted)
     {
-        margin = noise_margin(&graph, &deviations(&graph, diff), judge, workers);
+        let noise = noise_margin(&graph, &deviations(&graph, diff), judge, workers);
+        // A job that did not stray far enough to be listed must not count alone here either.
+        let strays = diff.nodes.iter().map(|node| {
+            Shift::between(node.costs.at(Stage::Drifted), node.costs.at(Stage::Noisy)).size()
+        });
+        margin = Micros((noise.0 as f64).hypot(strays.max().unwrap_or_default().0 as f64) as u64);
     }
     Lengths { old, before, listed, drifted, noisy, measured, new, margin }
 }

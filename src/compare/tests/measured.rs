@@ -193,6 +193,12 @@ fn a_short_job_that_the_sampler_missed_has_not_changed() {
 }
 
 #[test]
+fn a_machine_whose_speed_wanders_is_no_real_change() {
+    let found = after(Tells::Everything, |index, job| job.times(1.0 + 0.1 * (index % 7) as f64));
+    assert_eq!(found.real_change, Shift(0), "{found:?}");
+}
+
+#[test]
 fn a_job_that_a_faster_machine_did_not_help_is_no_regression() {
     let found =
         after(Tells::Nothing, |index, job| job.times(if index == LINK { 1.0 } else { 0.4 }));
