@@ -8,7 +8,7 @@ use super::gate::{Gate, Purpose, Summary};
 use super::hook::{Hook, Message};
 use super::watch::{Heard, Hello, Watch};
 use crate::wrap::store::Store;
-use crate::wrap::supervise::{Adapter, Guard, News};
+use crate::wrap::supervise::{Adapter, Gating, Guard, News};
 use crate::wrap::sys::{self, Event, Pid};
 
 /// How soon the barrier is opened again for a make that reached it just too late.
@@ -83,6 +83,10 @@ impl<'m, 'k> Monitor<'m, 'k> {
 impl Adapter for Monitor<'_, '_> {
     fn store(&self) -> Option<Store> {
         self.store.clone()
+    }
+
+    fn gating(&self) -> Gating {
+        Gating::Adapter
     }
 
     fn expects_shortage(&self) -> bool {

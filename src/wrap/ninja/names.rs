@@ -18,9 +18,7 @@ use crate::Micros;
 use crate::history::History;
 use crate::read::ninja::Entry;
 use crate::wrap::store::Store;
-use crate::wrap::supervise::{
-    Adapter, CommandLine, Gating, Profile, Program, Programs, Usage, booking,
-};
+use crate::wrap::supervise::{Adapter, CommandLine, Profile, Program, Programs, Usage, booking};
 
 /// How far a job's life as we saw it can be from its time in the log.
 const SLACK: Duration = Duration::from_millis(150);
@@ -104,10 +102,6 @@ impl<'a> Names<'a> {
 impl Adapter for Names<'_> {
     fn store(&self) -> Option<Store> {
         Some(self.store.clone())
-    }
-
-    fn gating(&self) -> Gating {
-        Gating::Tool
     }
 
     fn expects_shortage(&self) -> bool {

@@ -1,4 +1,4 @@
-//! Holds the children of ninja at birth, so that even a job that takes its memory at once waits.
+//! Holds the children of a build tool at birth, so that even a job that takes its memory at once waits.
 //!
 //! A sample sees a job some milliseconds late, which is harmless only for a compiler. This costs
 //! about half a millisecond for each job, so it is used only where memory may be short.
@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::Adapter;
 use super::guard::Guard;
 use super::programs::Program;
-use crate::wrap::sys::{Event, Pid, Trace, Tracer, procfs};
+use crate::wrap::sys::{self, Event, Pid, Trace, Tracer, procfs};
 
 /// How long a script in front of the tool gets to start it. Until then all its children are traced.
 const LAUNCH_PATIENCE: Duration = Duration::from_secs(5);
@@ -45,7 +45,7 @@ impl Births {
     /// Begins to trace the tools that a sample has found. Where that is denied, samples must do.
     pub fn attach(&mut self, guard: &Guard<'_>) {
         for &tool in &guard.table.outer_tools {
-            if self.tools.insert(tool) {
+            if self.tools.insert(tool) && !has_a_wrapper_of_its_own(tool) {
                 let _ = self.tracer.attach(tool);
             }
         }
@@ -75,7 +75,8 @@ impl Births {
                     guard.take_at_gate(child, adapter);
                     self.successor_due = None;
                 }
-                Event::Lost { .. } | Event::Signalled { .. } | Event::Ended { .. } => {}
+                Event::Ended { parent, .. } => _ = self.tools.remove(&parent),
+                Event::Lost { .. } | Event::Signalled { .. } => {}
             }
         }
     }
@@ -93,4 +94,11 @@ impl Births {
             Trace::No
         }
     }
+}
+
+/// Whether another buildspan stands between us and this tool. It may need to trace it.
+fn has_a_wrapper_of_its_own(tool: Pid) -> bool {
+    let own = procfs::program(sys::own_id());
+    let mut between = procfs::ancestors(tool).take_while(|(id, _)| *id != sys::own_id());
+    between.any(|(id, _)| procfs::program(id) == own)
 }

@@ -77,6 +77,17 @@ impl CommandLine {
         (file_name(program.unwrap_or(&"")).to_owned(), false)
     }
 
+    /// The compile that this command is, or that its script is without any change of folder.
+    pub fn compile(&self, programs: &Programs) -> Option<Self> {
+        let words = self.script().map_or_else(|| Some(self.0.clone()), shlex::split)?;
+        let is_compiler =
+            |word: &String| matches!(programs.of(Path::new(word)), Program::Compiler { .. });
+        let is_simple =
+            !words.iter().any(|word| word == "cd" || word.contains(['$', '`', '|', ';']));
+        let start = words.iter().position(is_compiler)?;
+        is_simple.then(|| Self(words[start..].to_vec()))
+    }
+
     pub fn value_of(&self, option: &str) -> Option<&str> {
         let position = self.0.iter().rposition(|word| word == option)?;
         self.0.get(position + 1).map(String::as_str)

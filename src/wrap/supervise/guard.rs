@@ -1,5 +1,7 @@
-//! The guard: puts the [policy](super::policy) to the [live table](super::table), and carries out
-//! what it decides.
+//! The guard: puts the [policy](super::policy) to the [live table](super::table), and has
+//! [`actions`] carry out what it decides.
+
+mod actions;
 
 use std::time::{Duration, Instant};
 
@@ -11,10 +13,10 @@ use super::command_line::CommandLine;
 use super::expectation::{Expectations, Temper, Unknown};
 use super::job::{Job, JobId, Profile, State, Usage};
 use super::policy::{self, Action, Claim, Room};
-use super::programs::{Program, holds_tokens};
+use super::programs::Program;
 use super::summary::Summary;
 use super::table::Table;
-use crate::wrap::sys::{self, NotRestarted, Pauser, Pid, procfs};
+use crate::wrap::sys::{self, Pauser, Pid, procfs};
 use crate::{Bytes, Micros};
 
 /// A job has settled if it has not grown for this long while it sleeps, or while it works.
@@ -24,6 +26,8 @@ const SETTLING_AWAKE: Duration = Duration::from_secs(2);
 const PATIENCE: Duration = Duration::from_secs(3);
 /// A job that spins while it waits looks like one that works, until it is this long overdue.
 const SPINNING_PATIENCE: Duration = Duration::from_secs(300);
+/// After so long, no further restart is begun before the next sample.
+const RESTARTING: Duration = Duration::from_millis(10);
 /// How many samples' worth of growth may come before a decision has taken effect.
 const SAMPLES_TO_REACT: u64 = 2;
 
@@ -53,6 +57,8 @@ pub struct Guard<'s> {
     /// The jobs whose memory stays set aside between their commands, by the adapter's keys.
     bookings: FxHashMap<usize, Bytes>,
     held_at_gate: FxHashSet<usize>,
+    /// The processes that were stopped unseen, and their parents.
+    frozen: FxHashSet<Pid>,
     /// What the latest decision left, until anything changes.
     room: Option<Room>,
     /// Whether the jobs claim so much that they must be watched closely.
@@ -68,7 +74,12 @@ impl<'s> Guard<'s> {
         summary: &'s mut Summary,
         powers: Powers,
     ) -> Self {
-        let (expectations, pauser, bookings, held_at_gate, room) = Default::default();
+        let (expectations, bookings, held_at_gate, frozen, room) = Default::default();
+        // Starting its keeper takes too long once hundreds of jobs want the processors.
+        let pauser =
+            if powers > Powers::None && gauge.size().is_some() { Pauser::new().ok() } else { None };
+        let powers = if pauser.is_some() { powers } else { Powers::None };
+        let pauser = pauser.unwrap_or_default();
         Self {
             table,
             gauge,
@@ -78,6 +89,7 @@ impl<'s> Guard<'s> {
             pauser,
             bookings,
             held_at_gate,
+            frozen,
             room,
             is_tight: false,
             has_newcomer: false,
@@ -279,7 +291,8 @@ impl<'s> Guard<'s> {
         }
         let mut is_as_planned = true;
         for &(id, _) in actions.iter().filter(|(_, action)| *action == Action::Restart) {
-            is_as_planned &= self.restart(id);
+            // New jobs may be starting meanwhile, and the victims that must wait are stopped.
+            is_as_planned &= now.elapsed() < RESTARTING && self.restart(id);
         }
         // Room that a restart was to free is given to nobody until it has.
         for &(id, action) in &actions {
@@ -340,6 +353,12 @@ impl<'s> Guard<'s> {
                 .claim(Unknown { kind: &job.kind, temper, size, reached, has_settled }, budget)
         });
         let cost = profile.and_then(|profile| profile.cost).map(Duration::from);
+        // Whatever it holds just after a restart, another would not free.
+        let is_fresh = job.state == State::Held && job.lost_size > Bytes::ZERO;
+        let is_about_to_compile = self.powers == Powers::Restart
+            && job.promises_restart
+            && job.compiler.is_none()
+            && size < policy::SMALLEST_VICTIM;
         Claim {
             job: id,
             state: job.state,
@@ -347,12 +366,7 @@ impl<'s> Guard<'s> {
             claim,
             is_known: booking.is_some(),
             spurt: Bytes(job.spurt.0 * SAMPLES_TO_REACT),
-            // Its shell will start the compiler at any moment.
-            can_restart: can_restart
-                || self.powers == Powers::Restart
-                    && job.promises_restart
-                    && job.compiler.is_none()
-                    && size < policy::SMALLEST_VICTIM,
+            can_restart: can_restart && !is_fresh || is_about_to_compile,
             is_compiler: job.compiler.is_some(),
             can_stop: !job.is_forced && (self.powers > Powers::None || job.is_at_gate),
             is_stalled: false,
@@ -369,78 +383,6 @@ impl<'s> Guard<'s> {
             Program::Compiler { .. } => Temper::Compiler,
             _ => Temper::Other,
         }
-    }
-
-    fn run(&mut self, id: JobId, is_forced: bool, now: Instant) {
-        let Some(job) = self.table.jobs.get_mut(&id) else { return };
-        if std::mem::take(&mut job.is_at_gate) && sys::release(job.usage.root).is_err() {
-            self.summary.unprivileged = Some(job.usage.name().to_owned());
-        }
-        job.is_forced |= is_forced;
-        job.enter(State::Running, now);
-        self.pauser.resume(&std::mem::take(&mut job.stopped));
-        self.summary.note_start(&job.usage, self.gauge.size());
-    }
-
-    fn hold(&mut self, id: JobId, state: State, now: Instant) {
-        let Some(job) = self.table.jobs.get_mut(&id).filter(|job| !job.is_stopped()) else {
-            return;
-        };
-        log::trace!("{state:?} at {}: {}", job.sample.size, job.usage.name());
-        self.summary.held += usize::from(!std::mem::replace(&mut job.was_held, true));
-        job.enter(state, now);
-        if !job.is_at_gate {
-            self.stop(id);
-        }
-    }
-
-    fn stop(&mut self, id: JobId) {
-        let processes = self.table.processes_of(id);
-        if self.pauser.stop(&processes).is_err() {
-            // Nothing would continue them if the wrapper were killed.
-            self.powers = Powers::None;
-            return self.run(id, true, Instant::now());
-        }
-        if let Some(job) = self.table.jobs.get_mut(&id) {
-            job.stopped.extend(processes);
-            job.stopped.sort_unstable();
-            job.stopped.dedup();
-        }
-    }
-
-    /// Starts a paused job's compiler again, if that is harmless, and tells whether it did.
-    fn restart(&mut self, id: JobId) -> bool {
-        /// How long a compiler gets to stop. If it takes longer, the next decision tries again.
-        const STOPPING: Duration = Duration::from_millis(4);
-        let Some(job) = self.table.jobs.get_mut(&id).filter(|job| job.is_stopped()) else {
-            return false;
-        };
-        let Some(compiler) = &mut job.compiler else { return false };
-        let (process, tree) = (compiler.id, procfs::tree(compiler.id));
-        let line = CommandLine::new(&procfs::command_line(process));
-        let is_harmless = line.is_file_to_file(|file| procfs::file_seen_by(process, file))
-            && !tree.iter().any(|(_, process)| holds_tokens(&process.name));
-        let deadline = Instant::now() + STOPPING;
-        let mut outcome =
-            if is_harmless { sys::restart(process) } else { Err(NotRestarted::Refused) };
-        while outcome == Err(NotRestarted::NotYet) && Instant::now() < deadline {
-            std::thread::sleep(STOPPING / 16);
-            outcome = sys::restart(process);
-        }
-        log::debug!("restart of {} at {}: {outcome:?}", job.usage.name(), job.sample.size);
-        match outcome {
-            Ok(()) => {
-                job.lose_attempt(tree.iter().map(|(_, process)| process.cpu).sum(), Instant::now());
-                self.summary.restarts += 1;
-            }
-            Err(NotRestarted::NotYet) => {}
-            Err(NotRestarted::Refused) => compiler.is_restartable = false,
-            Err(NotRestarted::Failed) => {
-                compiler.is_restartable = false;
-                self.summary.lost = Some(job.usage.name().to_owned());
-            }
-        }
-        outcome.is_ok()
     }
 
     /// Lets every job go, and returns those that outlive the tool.

@@ -83,8 +83,7 @@ pub fn supervise(
 pub enum Gating {
     /// The supervisor, by tracing the tool.
     Tool,
-    /// The adapter, or nobody.
-    Elsewhere,
+    Adapter,
 }
 
 /// What the adapter hears at each step of the loop.
@@ -105,7 +104,7 @@ pub trait Adapter {
     }
 
     fn gating(&self) -> Gating {
-        Gating::Elsewhere
+        Gating::Tool
     }
 
     /// Whether it is clear beforehand that the jobs may pass the budget.

@@ -12,7 +12,7 @@ use super::learn::Checkpoints;
 use super::{Adapter, Gating, News};
 use crate::Bytes;
 use crate::wrap::sys::procfs::{self, State};
-use crate::wrap::sys::{self, ChildSignals, Handle, Pid, Tracer};
+use crate::wrap::sys::{self, ChildSignals, Handle, Pid, Precedence, Tracer};
 
 /// The shortest pause between two samples, with memory to spare and without.
 pub const INTERVAL: Duration = Duration::from_millis(20);
@@ -38,6 +38,7 @@ pub struct Monitor<'m> {
     gating: Gating,
     births: Option<Births>,
     checkpoints: Option<Checkpoints>,
+    precedence: Option<Precedence>,
     processors: u32,
     last_step: Instant,
     last_sample: Instant,
@@ -73,6 +74,7 @@ impl<'m> Monitor<'m> {
             adapter,
             signals,
             births: tracer.map(Births::new),
+            precedence: None,
             processors: sys::host_processors() as u32,
             last_step: now,
             last_sample: now,
@@ -117,6 +119,7 @@ impl<'m> Monitor<'m> {
         }
         if !self.births.as_mut().is_some_and(|births| births.awaits_successor(now)) {
             self.guard.act();
+            self.guard.thaw();
         }
         let news =
             News { top: self.top, ended: &self.usages[first_new..], has_child_signal, is_over };
@@ -157,6 +160,9 @@ impl<'m> Monitor<'m> {
     }
 
     fn next_sample(&self) -> Instant {
+        if !self.guard.table.backlog.is_empty() {
+            return self.last_sample;
+        }
         let least = self.sample_cost * TIGHT_LOAD_RATIO;
         let pause = if self.guard.is_tight || self.adapter.expects_shortage() {
             if self.guard.has_newcomer { TIGHT_INTERVAL / 8 } else { TIGHT_INTERVAL }
@@ -174,8 +180,12 @@ impl<'m> Monitor<'m> {
         let before = sys::thread_time();
         let is_thorough = now - self.last_thorough >= LONGEST_INTERVAL;
         let ended = self.guard.table.sample(self.adapter, is_thorough);
+        self.guard.freeze_backlog();
         self.usages.extend(ended.into_iter().filter_map(|job| self.guard.end(job, now)));
         self.guard.review(is_thorough, now);
+        if self.guard.is_tight {
+            self.precedence.get_or_insert_with(Precedence::take);
+        }
         if self.gating == Gating::Tool && self.guard.is_tight && self.guard.gauge.size().is_some() {
             self.births
                 .get_or_insert_with(|| Births::new(Tracer::new(self.top)))

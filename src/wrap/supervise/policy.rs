@@ -17,7 +17,7 @@ use crate::schedule::Rank;
 /// what a compiler allocates in a sudden step, or while the guard waits for a processor.
 const MARGIN_RATIO: u64 = 24;
 /// Restarting a job frees nothing worth its work unless it holds this much.
-pub const SMALLEST_VICTIM: Bytes = Bytes::from_mib(2);
+pub const SMALLEST_VICTIM: Bytes = Bytes::from_mib(1);
 
 /// One job, as the policy sees it.
 #[derive(Clone, Copy, Debug)]

@@ -143,6 +143,12 @@ pub fn holds_tokens(name: &str) -> bool {
     TOKEN_HOLDERS.iter().chain(&TOOLS).any(|holder| name.starts_with(holder))
 }
 
+/// Whether a process of this name, below a compiler, may have files of its own to remove. nvcc's
+/// parts have none, and would print that they were terminated.
+pub fn has_temporary_files(name: &str) -> bool {
+    !["cicc", "cudafe++", "ptxas"].contains(&name)
+}
+
 /// The name without a cross prefix or a version: `g++` for `x86_64-linux-gnu-g++-12`.
 pub fn plain_name(name: &str) -> &str {
     let mut name = name;

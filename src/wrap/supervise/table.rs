@@ -21,12 +21,16 @@ const KERNEL_SHARE: Bytes = Bytes(24 << 10);
 pub const SIZE_AT_GATE: Bytes = Bytes(96 << 10);
 /// A smaller process is not worth asking how much it shares, or how it ended.
 const NOTABLE: Bytes = Bytes::from_mib(8);
+/// A sample takes in at most so many new processes. When hundreds start at once, the guard gets
+/// little of the processor until it has stopped them, so it must not look at all of them first.
+const MOST_NEW: usize = 16;
 /// `/proc` dates a birth up to this much too early.
 const DATE_ERROR: Duration = Duration::from_millis(10);
 
 /// Where a process stands, which its children inherit.
 #[derive(Clone, Copy, Debug, Default)]
 struct Place {
+    id: Pid,
     job: Option<JobId>,
     is_tool: bool,
     is_in_compiler: bool,
@@ -62,6 +66,8 @@ pub struct Table {
     pub clients: Vec<&'static str>,
     /// Whether any job has asked a compiler cache.
     pub has_seen_cache: bool,
+    /// The new processes that the latest sample left for the next, and their parents.
+    pub backlog: Vec<(Pid, Pid)>,
     /// The processes that wait at an adapter's own gate.
     pub set_aside: FxHashSet<Pid>,
     pub programs: Programs,
@@ -86,6 +92,12 @@ impl Table {
         self.known.get(&root)?.root_of
     }
 
+    /// Whether a sample has seen this process, and it is in no job that waits.
+    pub fn is_free_to_run(&self, id: Pid) -> bool {
+        let job = |known: &Known| self.jobs.get(&known.place.job?);
+        self.known.get(&id).is_some_and(|known| job(known).is_none_or(|job| !job.is_stopped()))
+    }
+
     /// Makes this process the first of a job, unless it is one already.
     pub fn add(&mut self, root: Pid, born: Instant, parent: Option<JobId>) -> (JobId, &mut Job) {
         let known = self.known.entry(root).or_default();
@@ -102,6 +114,11 @@ impl Table {
         if let Some(job) = self.jobs.get_mut(&id) {
             let line = CommandLine::new(&procfs::command_line(job.usage.root));
             introduce(job, &line, line.kind(&self.programs), adapter);
+            if job.usage.profile.is_none()
+                && let Some(compile) = line.compile(&self.programs)
+            {
+                describe_compile(job, job.usage.root, &compile, adapter);
+            }
             job.sample.size = SIZE_AT_GATE;
         }
     }
@@ -147,11 +164,12 @@ impl Table {
     pub fn sample(&mut self, adapter: &mut dyn Adapter, is_thorough: bool) -> Vec<JobId> {
         self.samples += 1;
         self.outer_tools.clear();
+        self.backlog.clear();
         let now = Instant::now();
         let own = procfs::memory(sys::own_id()).unwrap_or_default().private;
         let others = own + Bytes(SIZE_AT_GATE.0 * self.set_aside.len() as u64);
         let (samples, top) = (FxHashMap::default(), self.top);
-        let mut walk = Walk { table: self, adapter, is_thorough, now, others, samples };
+        let mut walk = Walk { table: self, adapter, is_thorough, now, others, samples, new: 0 };
         procfs::walk(top, Place::default(), |id, above| walk.visit(id, above));
         walk.visit_the_missed();
         let Walk { others, mut samples, .. } = walk;
@@ -189,6 +207,7 @@ struct Walk<'w> {
     now: Instant,
     others: Bytes,
     samples: FxHashMap<JobId, Sample>,
+    new: usize,
 }
 
 impl Walk<'_> {
@@ -207,11 +226,16 @@ impl Walk<'_> {
             return None;
         }
         let is_known = known.is_some();
+        if !is_known && self.new >= MOST_NEW {
+            self.table.backlog.push((id, above.id));
+            return None;
+        }
         let process = procfs::process(id).filter(|process| process.state != State::Ended)?;
         // It has yet to start its program, or waits at a gate.
         if above.is_tool && !is_known && (process.is_fork || process.state == State::Traced) {
             return None;
         }
+        self.new += usize::from(!is_known);
         if above.is_tool {
             let born = self.birth_of(&process);
             self.table.add(id, born, above.job);
@@ -333,8 +357,9 @@ impl Walk<'_> {
                     let split = self.table.add(first.id, born, above).1;
                     split.compiler = Some(Compiler { worked_before: Duration::ZERO, ..first });
                     (split.kind, split.usage.seen.compiler) = (kind, true);
-                    describe_compiler(
+                    describe_compile(
                         split,
+                        first.id,
                         &CommandLine::new(&procfs::command_line(first.id)),
                         self.adapter,
                     );
@@ -351,7 +376,7 @@ impl Walk<'_> {
         if job.kind.is_empty() {
             introduce(job, &line, kind, self.adapter);
         }
-        describe_compiler(job, &line, self.adapter);
+        describe_compile(job, id, &line, self.adapter);
     }
 
     /// Adds a process to the sample of its job, and returns its place.
@@ -362,7 +387,7 @@ impl Walk<'_> {
             known.memory = procfs::memory(id).unwrap_or(known.memory);
         }
         let Memory { private, released } = known.memory;
-        known.place.size = private;
+        (known.place.id, known.place.size) = (id, private);
         known.place.is_in_compiler |= above.is_in_compiler;
         let (size, released) = match process.is_fork {
             // After `vfork` the two are one address space.
@@ -412,14 +437,13 @@ fn introduce(job: &mut Job, line: &CommandLine, kind: (String, bool), adapter: &
     }
 }
 
-fn describe_compiler(job: &mut Job, line: &CommandLine, adapter: &mut dyn Adapter) {
+/// Names a job after a compile that this process runs, or is about to.
+fn describe_compile(job: &mut Job, process: Pid, line: &CommandLine, adapter: &mut dyn Adapter) {
     if let Some(subject) = line.value_of("--crate-name").or(line.subject()) {
         subject.clone_into(&mut job.usage.label);
     }
-    if job.usage.profile.is_none()
-        && let Some(compiler) = job.compiler
-    {
-        let folder = procfs::current_folder(compiler.id).unwrap_or_default();
+    if job.usage.profile.is_none() {
+        let folder = procfs::current_folder(process).unwrap_or_default();
         job.usage.profile = adapter.identify_compile(line, &folder);
     }
 }

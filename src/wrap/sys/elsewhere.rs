@@ -62,7 +62,7 @@ pub fn release(_: Pid) -> io::Result<()> {
     Ok(())
 }
 
-pub fn restart(_: Pid) -> Result<(), NotRestarted> {
+pub fn restart(_: Pid, _: fn(&str) -> bool) -> Result<(), NotRestarted> {
     Err(NotRestarted::Refused)
 }
 

@@ -24,6 +24,7 @@ pub use elsewhere::*;
 pub use linux::*;
 pub use pause::Pauser;
 use rustix::event::{PollFd, PollFlags, poll};
+use rustix::process::{getpriority_process, setpriority_process};
 use rustix::time::{ClockId, clock_gettime};
 
 /// A process id.
@@ -105,6 +106,24 @@ pub fn wait_for(sources: Vec<BorrowedFd<'_>>, timeout: Duration) -> Vec<bool> {
     let mut sources: Vec<PollFd<'_>> = sources.into_iter().map(watched).collect();
     let _ = poll(&mut sources, timeout.try_into().ok().as_ref());
     sources.iter().map(|source| !source.revents().is_empty()).collect()
+}
+
+/// Puts this thread ahead of the build's jobs for as long as it lasts, where the user may do that.
+pub struct Precedence(Option<i32>);
+
+impl Precedence {
+    pub fn take() -> Self {
+        const FOREMOST: i32 = -20;
+        let usual = getpriority_process(None).ok();
+        Self(usual.filter(|_| setpriority_process(None, FOREMOST).is_ok()))
+    }
+}
+
+/// A later run of the tool must not inherit it.
+impl Drop for Precedence {
+    fn drop(&mut self) {
+        self.0.inspect(|&usual| _ = setpriority_process(None, usual));
+    }
 }
 
 /// A pipe that is readable after `SIGCHLD`, which is how a traced process tells that it has stopped.

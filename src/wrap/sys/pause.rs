@@ -16,17 +16,18 @@ const KEEPER: &str = "read -r _; read -r stopped <&1; kill -CONT $stopped";
 #[derive(Default)]
 pub struct Pauser {
     stopped: BTreeSet<Pid>,
-    /// A shell and its list, from the first stop on.
+    /// A shell and its list. Without them nothing can be stopped.
     keeper: Option<(Child, File)>,
 }
 
 impl Pauser {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self { stopped: BTreeSet::new(), keeper: Some(start_keeper()?) })
+    }
+
     /// Stops these processes. One that belongs to another user runs on.
     pub fn stop(&mut self, processes: &[Pid]) -> io::Result<()> {
-        let (_, list) = match &mut self.keeper {
-            Some(keeper) => keeper,
-            none => none.insert(start_keeper()?),
-        };
+        let (_, list) = self.keeper.as_ref().ok_or(io::ErrorKind::Unsupported)?;
         // They are listed first, so that there is no moment at which the keeper could miss one.
         self.stopped.extend(processes);
         let line: String = self.stopped.iter().map(|id| format!("{id} ")).collect();

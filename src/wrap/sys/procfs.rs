@@ -261,6 +261,15 @@ pub fn command_line(id: Pid) -> Vec<OsString> {
     words.map(|word| OsStr::from_bytes(word).to_owned()).collect()
 }
 
+/// The value that a variable had when it started its program.
+pub fn variable(id: Pid, name: &str) -> Option<OsString> {
+    let all = read(id, "environ")?;
+    let mut values = all
+        .split(|&byte| byte == 0)
+        .filter_map(|it| it.strip_prefix(name.as_bytes())?.strip_prefix(b"="));
+    values.next().map(|value| OsStr::from_bytes(value).to_owned())
+}
+
 /// The file that it runs, behind any links.
 pub fn program(id: Pid) -> Option<PathBuf> {
     fs::read_link(path(id, "exe")).ok()

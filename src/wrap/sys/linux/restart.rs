@@ -45,7 +45,8 @@ const CLEAN_UP_PATIENCE: Duration = Duration::from_millis(500);
 const LOOK: Duration = Duration::from_micros(50);
 
 /// Starts a compiler again. It and all below it must have been sent `SIGSTOP`, and it stays stopped.
-pub fn restart(id: Pid) -> Result<(), NotRestarted> {
+/// Those below it whose names `has_files` accepts get to tidy up too.
+pub fn restart(id: Pid, has_files: fn(&str) -> bool) -> Result<(), NotRestarted> {
     let tree = procfs::tree(id);
     let Some(((_, compiler), below)) = tree.split_first() else {
         return Err(NotRestarted::Refused);
@@ -60,7 +61,10 @@ pub fn restart(id: Pid) -> Result<(), NotRestarted> {
     ptrace::seize(id, OPTIONS).map_err(|_| NotRestarted::Refused)?;
     let patient = Patient { id, image };
     let outcome = match patient.interrupt().and_then(|()| Registers::of(id)) {
-        Ok(_) => patient.start_again(compiler, below).map_err(|_| NotRestarted::Failed),
+        Ok(_) => {
+            end_all(below, has_files);
+            patient.start_again(compiler, below).map_err(|_| NotRestarted::Failed)
+        }
         Err(_) => Err(NotRestarted::Refused),
     };
     let _ =
@@ -137,7 +141,6 @@ struct Patient {
 
 impl Patient {
     fn start_again(&self, compiler: &Process, below: &[(Pid, Process)]) -> io::Result<()> {
-        end_all(below);
         if compiler.handles(libc::SIGTERM) {
             self.clean_up()?;
         }
@@ -243,10 +246,10 @@ impl Patient {
 }
 
 /// Ends stopped processes. Those that handle `SIGTERM` get to remove their temporary files.
-fn end_all(processes: &[(Pid, Process)]) {
+fn end_all(processes: &[(Pid, Process)], has_files: fn(&str) -> bool) {
     let mut tidy = Vec::new();
     for (id, process) in processes.iter().filter(|(_, process)| process.state != State::Ended) {
-        if process.handles(libc::SIGTERM) {
+        if process.handles(libc::SIGTERM) && has_files(&process.name) {
             let _ = send(*id, libc::SIGTERM);
             tidy.push((*id, process.birth));
         } else {
