@@ -370,7 +370,9 @@ impl<'c> Supervisor<'c> {
             let (summary, stated) = (&self.summary, self.call.budget.stated());
             summary.warnings(stated, self.powers).iter().for_each(say);
             let is_about_memory = stated.is_some() || closing.names_largest;
-            summary.out_of_sight().filter(|_| is_about_memory && self.budget().is_some()).map(say);
+            if is_about_memory && self.budget().is_some() {
+                summary.out_of_sight().into_iter().for_each(say);
+            }
             closing.is_notable |= summary.has_shaped();
             let mut memory = summary.figures(is_about_memory);
             if let (Some(memory), Some((job, size))) = (&mut memory, &summary.largest)
