@@ -25,13 +25,13 @@ pub(crate) struct Estimator {
 
 impl Estimator {
     pub(super) fn of(nodes: &Nodes) -> Self {
-        let mut estimator = Self::default();
-        for (node, traits) in nodes.traits.iter().enumerate() {
-            let cost = (traits.role == Role::Measured).then_some(nodes.costs[node]);
-            let memory = (traits.memory_source == Source::Stated).then_some(traits.memory);
-            estimator.learn(nodes.kind(node), cost, memory);
+        let jobs = || nodes.traits.iter().zip(&nodes.costs).enumerate();
+        let timed = jobs().filter(|(_, (job, cost))| job.role == Role::Measured && cost.0 > 0);
+        let sized = jobs().filter(|(_, (job, _))| job.memory_source == Source::Stated);
+        Self {
+            costs: Medians::of(timed.map(|(node, (_, cost))| (nodes.kind(node), cost.0))),
+            memory: Medians::of(sized.map(|(node, (job, _))| (nodes.kind(node), job.memory.0))),
         }
-        estimator
     }
 
     /// Takes in what a job states.
@@ -88,6 +88,18 @@ struct Medians {
 }
 
 impl Medians {
+    /// As adding each in turn, and several times faster.
+    fn of<'k>(figures: impl Iterator<Item = (&'k str, u64)>) -> Self {
+        let (mut kinds, mut by_kind) = (Names::default(), Vec::new());
+        for (kind, value) in figures {
+            let (kind, _) = kinds.intern(kind);
+            by_kind.resize_with(kinds.len(), Vec::new);
+            by_kind[kind as usize].push(value);
+        }
+        let overall = Median::of(by_kind.concat());
+        Self { kinds, by_kind: by_kind.into_iter().map(Median::of).collect(), overall }
+    }
+
     fn add(&mut self, kind: &str, value: u64) {
         let (kind, _) = self.kinds.intern(kind);
         self.by_kind.resize_with(self.kinds.len(), Median::default);
@@ -109,6 +121,15 @@ struct Median {
 }
 
 impl Median {
+    fn of(mut values: Vec<u64>) -> Self {
+        let middle = values.len() / 2;
+        if middle > 0 {
+            values.select_nth_unstable(middle);
+        }
+        let upper = values.drain(middle..).map(Reverse).collect();
+        Self { lower: values.into(), upper }
+    }
+
     fn add(&mut self, value: u64) {
         match self.get() {
             Some(middle) if value < middle => self.lower.push(value),
