@@ -45,7 +45,7 @@
 //! command-line dependency.
 //!
 //! - `dot` reads Graphviz DOT through dot-parser, which is GPL-2.0-or-later.
-//! - `cli` is the `buildspan` command, and the module `wrap` with its ninja and make wrappers.
+//! - `cli` is the `buildspan` command, and the module `wrap` with its guard and wrappers.
 #![cfg_attr(
     not(all(feature = "cli", target_os = "linux")),
     allow(dead_code, unused_imports, reason = "some of the core serves only the wrappers")

@@ -241,6 +241,10 @@ mod tests {
         let mut steered = 0;
         for seed in 0..600 {
             let graph = sample::random(&mut fastrand::Rng::with_seed(seed), seed as usize % 25);
+            // No gain of microseconds is worth steering for.
+            let mut longer = graph.to_builder();
+            graph.jobs().for_each(|job| longer.set_cost(job, Micros(graph.cost(job).0 * 100_000)));
+            let graph = longer.build().unwrap();
             let (tool, workers) = (tool(&graph, Priority::Depth), workers(2));
             let Some(jobs) = choose(&graph, workers, &tool, &[]).jobs else { continue };
             assert_eq!(jobs.len(), graph.job_count());

@@ -36,7 +36,7 @@ IFS = $(if $(and $(filter automatic,$(origin @)),$(realpath @ALIVE@)),$\
       $(if $(findstring TracerPid: @WRAPPER@ Uid,$(strip $(file </proc/self/status))),$\
         /dev/null,/proc/self/task/$(.buildspan.pid)/children)))$\
   $(file >>@MESSAGES@,line@TAB@$(.buildspan.pid)@TAB@$(file <$(.buildspan.children))@TAB@$\
-    $(strip $@$(if $%,($%)))@TAB@$(strip $^)@TAB@$(strip $|)@TAB@.$\
+    $(strip $@$(if $%,($%)))@TAB@$(strip $^)@TAB@$(strip $|)@TAB@!$\
     $(if $(word 9,$^ $|),$(.buildspan.padding))))
 unexport IFS
 endif

@@ -139,7 +139,8 @@ fn parse(line: &str) -> Option<(Pid, Message)> {
         ["hello", _, flags, makefiles, "."] => {
             Message::Hello { flags: flags.to_owned(), makefiles: makefiles.to_owned() }
         }
-        ["line", _, children, target, normal, order_only, "."] => Message::Line {
+        // It ends unlike the others, so that one of them cannot stand in for its last fields.
+        ["line", _, children, target, normal, order_only, "!"] => Message::Line {
             children: procfs::parse_ids(children)?,
             target: target.to_owned(),
             prerequisites: Prerequisites { normal: normal.into(), order_only: order_only.into() },
@@ -173,7 +174,7 @@ mod tests {
             Prerequisites { normal: "a b".into(), order_only: "c".into() },
         );
         let line = Message::Line { children: vec![8, 9], target, prerequisites };
-        assert_eq!(parse("   line\t7\t8 9 \ttwo words\ta b\tc\t.   "), Some((7, line)));
+        assert_eq!(parse("   line\t7\t8 9 \ttwo words\ta b\tc\t!   "), Some((7, line)));
         for cut in ["    ", "line\t7\t\tx\ta bstart\t8\t.", "c d\t."] {
             assert_eq!(parse(cut), None, "{cut}");
         }

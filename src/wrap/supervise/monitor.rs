@@ -19,7 +19,10 @@ pub const INTERVAL: Duration = Duration::from_millis(20);
 const TIGHT_INTERVAL: Duration = Duration::from_millis(8);
 /// With memory to spare, sampling takes at most one part in so many of the machine's processors.
 const LOAD_RATIO: u32 = 200;
-/// And never more than one part in so many of one processor.
+/// The first samples are the dearest, so this much is spent before that holds. Otherwise they would
+/// leave gaps in which a short build's jobs go unmeasured.
+const FREE_SAMPLING: Duration = Duration::from_millis(25);
+/// Sampling never takes more than one part in so many of one processor.
 const TIGHT_LOAD_RATIO: u32 = 4;
 /// The pause grows no further for the sake of the load, and stopped jobs are looked at this often.
 const LONGEST_INTERVAL: Duration = Duration::from_millis(400);
@@ -45,6 +48,8 @@ pub struct Monitor<'m> {
     last_thorough: Instant,
     /// What the latest sample took of the processor.
     sample_cost: Duration,
+    /// What all of them have taken.
+    sampling: Duration,
     usages: Vec<Usage>,
 }
 
@@ -80,6 +85,7 @@ impl<'m> Monitor<'m> {
             last_sample: now,
             last_thorough: now,
             sample_cost: Duration::ZERO,
+            sampling: Duration::ZERO,
             usages: Vec::new(),
         }
     }
@@ -166,6 +172,8 @@ impl<'m> Monitor<'m> {
         let least = self.sample_cost * TIGHT_LOAD_RATIO;
         let pause = if self.guard.is_tight || self.adapter.expects_shortage() {
             if self.guard.has_newcomer { TIGHT_INTERVAL / 8 } else { TIGHT_INTERVAL }
+        } else if self.sampling < FREE_SAMPLING {
+            INTERVAL
         } else {
             let free = self.guard.gauge.size().unwrap_or(Bytes::MAX) - self.guard.table.used();
             let time_to_fill =
@@ -196,6 +204,7 @@ impl<'m> Monitor<'m> {
             self.last_thorough = now;
         } else {
             self.sample_cost = sys::thread_time() - before;
+            self.sampling += self.sample_cost;
         }
         if let Some(checkpoints) = &mut self.checkpoints {
             checkpoints.offer(

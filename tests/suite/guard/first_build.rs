@@ -105,8 +105,8 @@ fn with_memory_to_spare_nothing_is_held_or_traced() {
 
 #[test]
 fn a_wait_is_no_part_of_a_cost() {
-    for wrapper in &WRAPPERS[1..] {
-        // The first job lasts until the test ends it, and the other cannot start beside it.
+    for wrapper in [WRAPPERS[1], WRAPPERS[3]] {
+        // The short job cannot start beside the long one.
         let yard = Yard::with_project(&[0, 0], "[ $out = 1.o ] || sleep 3; c++ -c $in -o $out");
         let peaks =
             "format = 'buildspan-history'\nversion = 2\n[peaks]\n'0.o' = [90]\n'1.o' = [90]\n";

@@ -104,7 +104,7 @@ fn work_that_a_server_does_is_said_to_be_out_of_sight() {
 #[test]
 fn a_shared_history_can_be_read_without_being_written() {
     for wrapper in WRAPPERS {
-        let yard = Yard::with_project(&[1; 3], "c++ -c $in -o $out");
+        let yard = Yard::with_project(&[30; 3], "c++ -c $in -o $out");
         let team = "format = 'buildspan-history'\nversion = 2\n[peaks]\n<<<<<<< HEAD\n'0.o' = [900]\n=======\n'1.o' = [900]\n>>>>>>> topic\n";
         yard.put("team.toml", team);
         yard.build(wrapper, "--read-costs team.toml --memory 500MiB").says(".o needs 928 MiB");
