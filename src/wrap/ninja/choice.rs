@@ -20,6 +20,10 @@ use crate::{Bytes, Graph, GraphError, JobId, Micros};
 /// About what each statement of the manifest adds to a steered build, by being written out and
 /// loaded again.
 const STEERING_COST: Micros = Micros(20);
+/// A plan leaves out what ninja and the wrapper hold, and one part in so many of the budget. One that
+/// is packed to the last byte does not fit at run time, and then goes far worse than a looser one.
+const UNPLANNED_RATIO: u64 = 64;
+const TOOLS: Bytes = Bytes::from_mib(4);
 
 /// What the command line asks of a run.
 #[derive(Clone, Copy)]
@@ -166,6 +170,7 @@ impl Choice {
     }
 
     fn with_memory(&self, graph: &Graph, budget: Bytes) -> Result<Graph, GraphError> {
+        let budget = (budget - Bytes(budget.0 / UNPLANNED_RATIO) - TOOLS).max(Bytes(1));
         let mut builder = graph.to_builder();
         for job in graph.jobs() {
             let booking = self.bookings[self.work.statement(job)].unwrap_or_default();
