@@ -38,8 +38,10 @@ pub fn make(arguments: Vec<OsString>) -> ExitCode {
     }
 }
 
-/// Always `None`. It stays for programs that call it, and none needs to.
+/// Always `None`.
+// Hiding alone would take it out of the public API. A deprecated item stays in.
 #[doc(hidden)]
+#[deprecated(since = "0.3.0", note = "it does nothing, so the call can be removed")]
 pub fn make_gate(_arguments: &[OsString]) -> Option<ExitCode> {
     None
 }
