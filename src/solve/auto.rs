@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use super::bound::shaving::{self, Shaver};
 use super::bound::{self, Cumulative, Margins, energetic, forced_idle, funnel, margins, redundant};
 use super::effort::{self, Effort, MILLISECOND};
-use super::improve::{Balancer, Beam, Breeder, Justifier, tidy};
+use super::improve::{Annealer, Balancer, Beam, Breeder, Justifier, tidy};
 use super::packing::Packer;
 use super::problem::{Problem, Time, WORKERS};
 use super::record::{Finding, Record};
@@ -182,6 +182,7 @@ impl Prepared {
             && problem.is_unit[bound::busiest_resource(problem)];
         // Holes in one resource can be filled by size. In several at once, only trial finds a fit.
         let sized = sized_resources(problem);
+        let fills_holes = sized <= 1 && problem.is_weighted() && fits_a_tree;
         let mut all: Vec<Box<dyn Strategy>> = Vec::new();
         for _ in 0..sets {
             // Independent jobs leave no gaps for it to close, and the others use the effort better.
@@ -191,12 +192,15 @@ impl Prepared {
             if switches.uses(Technique::Genetic) && sized > 1 && problem.len() <= MAX_BRED_JOBS {
                 all.push(Box::new(Breeder::new(self.sides(), seeds.u64(..))));
             }
-            if switches.uses(Technique::Beam) && sized <= 1 && problem.is_weighted() && fits_a_tree
-            {
-                let watched = [&self.watched_forward[..], &self.watched_backward];
-                // It gets most of the effort, which one search could not spread over two cores.
-                for _ in 0..2 {
+            // These get most of the effort, which one search could not spread over two cores.
+            for _ in 0..2 {
+                if switches.uses(Technique::Beam) && fills_holes {
+                    let watched = [&self.watched_forward[..], &self.watched_backward];
                     all.push(Box::new(Beam::new(self.sides(), watched, seeds.u64(..))));
+                }
+                let is_few = problem.len() <= Annealer::MAX_JOBS;
+                if switches.uses(Technique::Anneal) && fills_holes && is_few {
+                    all.push(Box::new(Annealer::new(self.sides(), seeds.u64(..))));
                 }
             }
             if switches.uses(Technique::Balance) && can_balance {
@@ -216,7 +220,7 @@ impl Prepared {
         }
         // With workers alone, packing does this better.
         if switches.uses(Technique::Relaxation) && fits_a_tree && !problem.has_only_workers() {
-            all.push(Box::new(RelaxedSearch::new(problem, &self.relaxations, switches)));
+            all.push(Box::new(RelaxedSearch::new(self.sides(), &self.relaxations, switches)));
         }
         all
     }

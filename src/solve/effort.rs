@@ -53,6 +53,9 @@ pub(super) const SHARING_STEP: usize = 5;
 pub(super) const BEAM_MEMBER: usize = 400;
 pub(super) const BEAM_CHILD: usize = 8;
 
+/// Trying one move of annealing, for each resource.
+pub(super) const LAYOUT_MOVE: usize = 110;
+
 /// Looking up a visited state: a hash, and a likely cache miss for each entry that is read.
 pub(super) fn lookup(entries_read: usize) -> usize {
     60 + 20 * entries_read

@@ -104,6 +104,14 @@ impl<'a> Meter<'a> {
         result
     }
 
+    /// Lets `work` overdraw the effort, as one step may. The iterations and the alarm still hold.
+    pub(super) fn as_one_step<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let cap = std::mem::replace(&mut self.max_effort, Effort::MAX);
+        let result = work(self);
+        (self.max_effort, self.next_check) = (cap, self.next_check.min(cap));
+        result
+    }
+
     /// Whether `rule` is on and its condition `holds`; counts it if so.
     #[inline]
     pub(super) fn prunes(&mut self, switches: Switches, rule: Rule, holds: bool) -> bool {

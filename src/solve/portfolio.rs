@@ -41,11 +41,13 @@ pub(super) fn run<'s>(
     while record.is_open() {
         let before = record.progress().iterations;
         if effort * weights >= FIRST_PARALLEL_ROUND {
-            let (shares, closed) = (strategies.len(), Cancel::new());
+            let closed = Cancel::new();
             let mut turns: Vec<Turn> = strategies
                 .iter_mut()
                 .map(|strategy| Turn {
-                    meter: record.meter(effort * strategy.weight(), shares).racing(&closed),
+                    meter: record
+                        .weighted_meter(effort, strategy.weight(), weights)
+                        .racing(&closed),
                     strategy: strategy.as_mut(),
                     found: Finding::default(),
                 })

@@ -132,9 +132,14 @@ impl<'a> Record<'a> {
 
     /// An allowance of `effort`, or of one of `shares` equal parts of what is left if that is less.
     pub(super) fn meter(&self, effort: Effort, shares: usize) -> Meter<'a> {
-        let iterations = self.max_iterations.saturating_sub(self.iterations) / shares as u64;
-        let left = self.max_effort.saturating_sub(self.effort).div_ceil(shares as u64);
-        Meter::new(self.alarm, iterations, effort.min(left))
+        self.weighted_meter(effort, 1, shares as Effort)
+    }
+
+    /// An allowance of `weight` times `effort`, or of `weight` in `total` parts of what is left.
+    pub(super) fn weighted_meter(&self, effort: Effort, weight: u64, total: u64) -> Meter<'a> {
+        let iterations = self.max_iterations.saturating_sub(self.iterations) / total;
+        let left = self.max_effort.saturating_sub(self.effort).div_ceil(total);
+        Meter::new(self.alarm, iterations * weight, effort.min(left) * weight)
     }
 
     /// Books a stretch of work, and keeps what it improved.

@@ -13,7 +13,7 @@ from cases import add_arguments, cases
 from planner import Result, plan
 
 BOUNDS = ["funnels", "forced_idle", "energetic", "redundant"]
-LOCAL_SEARCHES = ["justify", "balance", "beam", "genetic"]
+LOCAL_SEARCHES = ["justify", "balance", "beam", "anneal", "genetic"]
 EXACT_SEARCHES = ["timeline", "relaxation", "shaving"]
 OTHERS = ["stages", "packing", "pricing", "reverse"]
 RULES = ["idle_budget", "late_job", "interval", "left_shift", "interchangeable", "visited"]

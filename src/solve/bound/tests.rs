@@ -10,7 +10,7 @@ use crate::solve::record::Best;
 use crate::solve::switches::Switches;
 use crate::solve::tests::{any_graph, brute, seeds, size, unlimited};
 use crate::solve::timeline::{Relaxations, RelaxedSearch};
-use crate::solve::{Cancel, Strategy};
+use crate::solve::{Cancel, Sides, Strategy};
 
 /// `cases` is fewer for a bound that is slow, or that helps so often that brute force is.
 fn holds_and_helps(cases: u64, bound: impl Fn(Problem, Margins, &mut Meter) -> Time) {
@@ -160,7 +160,8 @@ fn the_search_of_the_largest_jobs_holds() {
         problem = problem.reversed();
         raise_heads(&mut problem, meter);
         let relaxations = Relaxations::new(&problem);
-        let mut search = RelaxedSearch::new(&problem, &relaxations, Switches::default());
+        let sides = Sides { forward: &problem, backward: &problem.reversed() };
+        let mut search = RelaxedSearch::new(sides, &relaxations, Switches::default());
         search.run(&unsolved(&problem), meter).lower
     });
 }

@@ -1,5 +1,6 @@
 //! Local searches, which shorten a schedule and prove nothing.
 
+mod anneal;
 mod balance;
 mod beam;
 mod genetic;
@@ -12,6 +13,7 @@ mod sequences;
 mod sharing;
 mod tidy;
 
+pub(super) use anneal::Annealer;
 pub(super) use balance::Balancer;
 pub(super) use beam::Beam;
 pub(super) use genetic::Breeder;

@@ -129,10 +129,10 @@ impl Problem {
     }
 
     /// An easier problem, of only the `kept` jobs. They keep their tails. Their heads become jobs
-    /// that need nothing, since the tree search starts a job only when another ends.
-    pub(super) fn relaxed(&self, mut kept: Vec<usize>) -> Self {
-        kept.sort_unstable();
-        let (kept, ancestors) = (&kept, self.ancestors());
+    /// that need nothing, since the tree search starts a job only when another ends. `kept` is in
+    /// rising order, and its jobs come last in the result.
+    pub(super) fn relaxed(&self, kept: &[usize]) -> Self {
+        let ancestors = self.ancestors();
         let mut costs: Vec<Time> = kept.iter().map(|&job| self.heads[job]).collect();
         costs.retain(|&head| head > 0);
         costs.sort_unstable();

@@ -44,6 +44,14 @@ enum Step {
     Advance,
 }
 
+/// A job that must start in the first half of the time that this head and tail leave it.
+#[derive(Clone, Copy)]
+pub(super) struct Early {
+    pub(super) job: usize,
+    pub(super) head: Time,
+    pub(super) tail: Time,
+}
+
 pub(super) struct Search<'p> {
     problem: &'p Problem,
     switches: Switches,
@@ -51,6 +59,7 @@ pub(super) struct Search<'p> {
     substitutes: Vec<FixedBitSet>,
     /// Whether some job needs nothing, as a head in a relaxation does.
     has_free_jobs: bool,
+    early: Option<Early>,
     target: Time,
     /// Each job's latest start.
     latest: Vec<Time>,
@@ -89,6 +98,7 @@ impl<'p> Search<'p> {
             switches,
             substitutes: substitutes(problem),
             has_free_jobs: (0..count).any(|job| problem.demand(job).is_empty()),
+            early: None,
             target: 0,
             latest: Vec::new(),
             urgency: Vec::new(),
@@ -109,6 +119,13 @@ impl<'p> Search<'p> {
         }
     }
 
+    /// Leaves out the schedules in which this job starts late.
+    pub(super) fn with_early(mut self, early: Early) -> Self {
+        // A job that took its place would push it later.
+        self.substitutes[early.job].clear();
+        Self { early: Some(early), ..self }
+    }
+
     /// Starts a search for a schedule no longer than `target`.
     pub(super) fn aim_at(&mut self, target: Time) {
         // A state that fails a target fails every shorter one too.
@@ -119,6 +136,10 @@ impl<'p> Search<'p> {
         let jobs = self.problem.tails.iter().zip(&self.problem.costs);
         self.latest.clear();
         self.latest.extend(jobs.map(|(tail, cost)| target - tail - cost));
+        if let Some(Early { job, head, tail }) = self.early {
+            let middle = (head + target - tail - self.problem.costs[job]).div_euclid(2);
+            self.latest[job] = self.latest[job].min(middle);
+        }
         self.restart(None);
     }
 
