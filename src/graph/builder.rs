@@ -6,8 +6,8 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use rustc_hash::FxHasher;
 
 use super::{
-    Adjacency, Bytes, Graph, JobId, Micros, Nodes, Pool, PoolId, PoolUse, Role, Source, Traits,
-    estimate,
+    Adjacency, Bytes, Graph, JobId, Micros, Names, Nodes, Pool, PoolId, PoolUse, Role, Source,
+    Traits, estimate,
 };
 
 /// Why jobs do not form a [`Graph`].
@@ -96,10 +96,7 @@ impl GraphBuilder {
         name: &str,
         cost: impl Into<Option<Micros>>,
     ) -> Result<JobId, GraphError> {
-        match cost.into() {
-            Some(cost) => self.add(name, cost, Role::Measured),
-            None => self.add(name, Micros::ZERO, Role::Estimated),
-        }
+        self.add(name, cost.into(), false)
     }
 
     /// Adds a barrier: a node that orders jobs, but is not one.
@@ -108,10 +105,30 @@ impl GraphBuilder {
     ///
     /// If the name is empty, or another job or barrier has it.
     pub fn barrier(&mut self, name: &str) -> Result<JobId, GraphError> {
-        self.add(name, Micros::ZERO, Role::Barrier)
+        self.add(name, None, true)
     }
 
-    fn add(&mut self, name: &str, cost: Micros, role: Role) -> Result<JobId, GraphError> {
+    /// Starts with a node for each name, given its cost and whether it is a barrier. No name may be
+    /// empty. This saves a reader from hashing every name a second time.
+    pub(crate) fn of_named(
+        names: Names,
+        nodes: impl Iterator<Item = (Option<Micros>, bool)>,
+    ) -> Self {
+        let mut builder = Self::new();
+        builder.nodes.costs.reserve_exact(names.len());
+        builder.nodes.traits.reserve_exact(names.len());
+        nodes.for_each(|(cost, is_barrier)| builder.describe_next(cost, is_barrier));
+        debug_assert_eq!(builder.nodes.costs.len(), names.len());
+        builder.nodes.names = names;
+        builder
+    }
+
+    fn add(
+        &mut self,
+        name: &str,
+        cost: Option<Micros>,
+        is_barrier: bool,
+    ) -> Result<JobId, GraphError> {
         if name.is_empty() {
             return Err(GraphError::EmptyName);
         }
@@ -119,6 +136,16 @@ impl GraphBuilder {
         if !is_new {
             return Err(GraphError::DuplicateJob(name.to_owned()));
         }
+        self.describe_next(cost, is_barrier);
+        Ok(JobId(index))
+    }
+
+    fn describe_next(&mut self, cost: Option<Micros>, is_barrier: bool) {
+        let (cost, role) = match cost {
+            _ if is_barrier => (Micros::ZERO, Role::Barrier),
+            Some(cost) => (cost, Role::Measured),
+            None => (Micros::ZERO, Role::Estimated),
+        };
         self.nodes.costs.push(cost);
         self.nodes.traits.push(Traits {
             role,
@@ -128,7 +155,6 @@ impl GraphBuilder {
             workers: NonZeroU32::MIN,
             uses: None,
         });
-        Ok(JobId(index))
     }
 
     /// Adds a pool of `depth` places.

@@ -33,6 +33,18 @@ impl Names {
         &self.text[start..self.ends[index]]
     }
 
+    /// Those whose place in `wanted` is true, numbered anew.
+    pub(crate) fn only(&self, wanted: &[bool]) -> Self {
+        if !wanted.contains(&false) {
+            return self.clone();
+        }
+        let mut kept = Self::default();
+        for index in (0..self.len()).filter(|&index| wanted[index]) {
+            kept.intern(self.get(index));
+        }
+        kept
+    }
+
     pub(crate) fn find(&self, name: &str) -> Option<u32> {
         self.find_hashed(name, short_hash(name))
     }

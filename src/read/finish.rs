@@ -134,16 +134,16 @@ fn about_missing_memory(graph: &Graph) -> Option<String> {
 
 /// The graph of the wanted nodes, and each node's id in it.
 fn build(draft: &mut Draft, wanted: &[bool]) -> Result<(Graph, Vec<Option<JobId>>), GraphError> {
-    let mut builder = GraphBuilder::new();
+    let kept = draft.nodes().filter(|node| wanted[node.index()]);
+    let entries = kept.clone().map(|node| &draft.entries[node.index()]);
+    let nodes = entries.map(|entry| (entry.cost, entry.is_barrier));
+    let mut builder = GraphBuilder::of_named(draft.names.only(wanted), nodes);
     let pools = draft.pool_depths.iter().enumerate();
     let pools = pools.map(|(pool, &depth)| builder.pool(draft.pool_names.get(pool), depth));
     let pools: Vec<PoolId> = pools.collect::<Result<_, _>>()?;
     let mut ids = vec![None; wanted.len()];
-    for node in draft.nodes().filter(|node| wanted[node.index()]) {
-        let (entry, name) = (&draft.entries[node.index()], draft.name(node));
-        let id =
-            if entry.is_barrier { builder.barrier(name) } else { builder.job(name, entry.cost) }?;
-        if let Some(kind) = entry.kind {
+    for (id, node) in (0..).map(JobId).zip(kept) {
+        if let Some(kind) = draft.entries[node.index()].kind {
             builder.set_kind(id, draft.kinds.get(kind as usize));
         }
         ids[node.index()] = Some(id);

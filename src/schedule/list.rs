@@ -1,8 +1,8 @@
 //! List scheduling: whenever a job ends, the best ready jobs that fit are started.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
+use super::agenda::Agenda;
 use super::priority::Rank;
 use super::ready::ReadyQueue;
 use super::resources::{Demands, Resources};
@@ -42,8 +42,8 @@ pub(crate) struct ListScheduler {
     /// These two are for `places`.
     ranks: Vec<Rank>,
     seats: Vec<Seat>,
-    /// The running jobs as `(end, node, seat)`.
-    ends: BinaryHeap<Reverse<(u64, u32, Seat)>>,
+    /// The running jobs, each as its node above its seat.
+    ends: Agenda,
     /// Nodes whose last dependency has just ended.
     unblocked: VecDeque<usize>,
 }
@@ -59,7 +59,7 @@ impl ListScheduler {
             waiting: vec![0; demands.len()],
             ranks: Vec::new(),
             seats: Vec::new(),
-            ends: BinaryHeap::new(),
+            ends: Agenda::default(),
             unblocked: VecDeque::new(),
             queue: ReadyQueue::new(capacity, demands),
         }
@@ -104,19 +104,17 @@ impl ListScheduler {
                 self.starts[node] = now;
                 instance.note_start(node);
                 let end = now.saturating_add(instance.cost(node));
-                self.ends.push(Reverse((end, node as u32, self.queue.start(node, end))));
+                let Seat(seat) = self.queue.start(node, end);
+                self.ends.push(end, (node as u64) << u32::BITS | u64::from(seat));
             }
-            let Some(&Reverse((next_end, ..))) = self.ends.peek() else { return Some(now) };
+            let Some(next_end) = self.ends.next_time() else { return Some(now) };
             if instance.should_stop() {
                 return None;
             }
             now = next_end;
-            while let Some(&Reverse((end, node, seat))) = self.ends.peek()
-                && end == now
-            {
-                self.ends.pop();
-                self.queue.finish(seat);
-                self.finish(instance, node as usize, now);
+            while let Some(ended) = self.ends.pop_due(now) {
+                self.queue.finish(Seat(ended as u32));
+                self.finish(instance, (ended >> u32::BITS) as usize, now);
             }
         }
     }

@@ -5,6 +5,7 @@
 //! compares orders under noise. `stock` has the order of each plain tool. `verify` checks the
 //! result and shares none of this.
 
+mod agenda;
 pub(crate) mod chaining;
 mod choose;
 mod heap;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 /// Where a running job is kept. Whoever starts the job hands this back to end it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Seat(u32);
+pub(crate) struct Seat(pub(super) u32);
 
 /// `(expected end, node)`.
 type Job = (u64, u32);

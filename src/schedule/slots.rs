@@ -6,6 +6,7 @@ use std::num::NonZeroUsize;
 
 use rustc_hash::FxHashMap;
 
+use super::agenda::Agenda;
 use super::priority::Rank;
 use crate::graph::{Bytes, Graph, JobId, Micros};
 
@@ -69,19 +70,23 @@ impl Schedule {
             .collect();
         keys.sort_unstable();
 
+        // Start order is all over memory. In a loop of their own, the cache misses overlap.
+        let slot = |(start, _, position): (Micros, _, u32)| {
+            let job = order[position as usize];
+            Slot::new(job, 0, start, start + graph.cost(job))
+        };
+        let mut slots: Vec<Slot> = keys.into_iter().map(slot).collect();
+
+        let has_wide_jobs = graph.nodes().any(|node| graph.workers(node).get() > 1);
         let mut roster = Roster::default();
         let mut worker_lists = WorkerLists::default();
-        let mut slots = Vec::with_capacity(keys.len());
-        for (start, _, position) in keys {
-            let job = order[position as usize];
-            let end = start + graph.cost(job);
-            let worker = if end == start { 0 } else { roster.assign(start, end) };
-            let count = graph.workers(job).min(workers).get();
-            if count > 1 && end > start {
-                let others = (1..count).map(|_| roster.assign(start, end));
-                worker_lists.insert(job, std::iter::once(worker).chain(others).collect());
+        for Slot { job, worker, start, end } in slots.iter_mut().filter(|own| own.start < own.end) {
+            *worker = roster.assign(*start, *end);
+            let count = if has_wide_jobs { graph.workers(*job).min(workers).get() } else { 1 };
+            if count > 1 {
+                let others = (1..count).map(|_| roster.assign(*start, *end));
+                worker_lists.insert(*job, std::iter::once(*worker).chain(others).collect());
             }
-            slots.push(Slot::new(job, worker, start, end));
         }
         Self::new(graph, workers, slots, worker_lists)
     }
@@ -151,20 +156,17 @@ fn peak(spans: impl Iterator<Item = (Micros, Micros, Bytes)>) -> Bytes {
 /// Hands out the lowest free worker, to jobs in order of start.
 #[derive(Default)]
 struct Roster {
-    /// `(end, worker)`.
-    busy: BinaryHeap<Reverse<(Micros, usize)>>,
+    busy: Agenda,
     idle: BinaryHeap<Reverse<usize>>,
 }
 
 impl Roster {
     fn assign(&mut self, start: Micros, end: Micros) -> usize {
-        while let Some(&Reverse((_, worker))) = self.busy.peek().filter(|first| first.0.0 <= start)
-        {
-            self.busy.pop();
-            self.idle.push(Reverse(worker));
+        while let Some(worker) = self.busy.pop_due(start.0) {
+            self.idle.push(Reverse(worker as usize));
         }
         let worker = self.idle.pop().map_or(self.busy.len(), |lowest| lowest.0);
-        self.busy.push(Reverse((end, worker)));
+        self.busy.push(end.0, worker as u64);
         worker
     }
 }

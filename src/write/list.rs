@@ -16,6 +16,7 @@ use crate::solve::Plan;
 /// If the plan is for another graph, or `out` fails.
 pub fn plan_list(mut out: impl Write, graph: &Graph, plan: &Plan) -> io::Result<()> {
     PlanWriter::of_graph(graph, plan).check()?;
-    let mut names = plan.schedule().slots().iter().map(|slot| graph.name(slot.job));
-    names.try_for_each(|name| writeln!(out, "{}", Escaped(name)))
+    // Start order is all over memory. Looked up in a loop of their own, the cache misses overlap.
+    let names: Vec<_> = plan.schedule().slots().iter().map(|slot| graph.name(slot.job)).collect();
+    names.into_iter().try_for_each(|name| writeln!(out, "{}", Escaped(name)))
 }

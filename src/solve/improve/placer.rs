@@ -8,6 +8,8 @@ use crate::solve::problem::{Problem, Time, WORKERS};
 
 /// A long pass asks whether to go on after this many jobs.
 const JOBS_BETWEEN_CHECKS: usize = 1024;
+/// What this many jobs need stays in the nearest cache.
+const JOBS_FETCHED_AT_ONCE: usize = 64;
 /// With weighted jobs, a gap is looked for this many steps into the past. Looking through all of
 /// them would make a pass quadratic, and old gaps are the ones that nothing fitted.
 const STEPS_LOOKED_BACK: usize = 512;
@@ -23,7 +25,8 @@ pub(super) struct Placer {
     profiles: Vec<Profile>,
     /// One for each resource.
     fields: Vec<Field>,
-    order: Vec<(Time, u32)>,
+    /// Each job's time and then its number. One number is sorted faster than a pair.
+    order: Vec<i128>,
     /// What the job at hand needs of each profile.
     needs: Vec<(usize, u64)>,
 }
@@ -52,12 +55,15 @@ impl Placer {
         for job in 0..problem.len() {
             // No job goes before its dependencies, which also have the lower numbers.
             times[job] = problem.before(job).fold(times[job], |time, dep| time.max(times[dep]));
-            self.order.push((times[job], job as u32));
+            self.order.push(i128::from(times[job]) << u32::BITS | job as i128);
         }
         self.order.sort_unstable();
         self.profiles.iter_mut().for_each(Profile::clear);
         for position in 0..self.order.len() {
-            let job = self.order[position].1 as usize;
+            let job = self.order[position] as u32 as usize;
+            if position % JOBS_FETCHED_AT_ONCE == 0 && !problem.is_quick() {
+                fetch(problem, times, &self.order[position..]);
+            }
             times[job] = self.place(problem, job, problem.ready_time(job, times));
             if (position + 1) % JOBS_BETWEEN_CHECKS == 0 && !go_on(self.take_touched()) {
                 return false;
@@ -111,6 +117,14 @@ impl Placer {
             self.profiles[profile].take(start, start + cost, need);
         }
         start
+    }
+}
+
+/// Reads what the next jobs will need. On a huge graph each read misses the cache, and here the
+/// misses overlap, which they cannot while each job's place depends on the last one's.
+fn fetch(problem: &Problem, times: &[Time], order: &[i128]) {
+    for job in order.iter().take(JOBS_FETCHED_AT_ONCE).map(|&key| key as u32 as usize) {
+        std::hint::black_box((problem.costs[job], times[job], problem.before(job).next()));
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::object::{Lazy, is_false};
 use super::{layout, parts};
-use crate::graph::{Bytes, Graph, JobId, Micros};
+use crate::graph::{Bytes, Graph, Micros};
 use crate::read::plan::PLAN_VERSION;
 use crate::schedule::Slot;
 use crate::solve::{Plan, Rule};
@@ -71,7 +71,7 @@ struct Fields<'a, Jobs> {
 #[derive(Serialize)]
 struct Barrier<'a> {
     name: &'a str,
-    deps: Names<'a>,
+    deps: Vec<&'a str>,
 }
 
 #[derive(Serialize)]
@@ -88,17 +88,9 @@ struct Job<'a> {
     memory: Option<Bytes>,
     #[serde(skip_serializing_if = "is_false")]
     memory_estimated: bool,
-    deps: Names<'a>,
+    deps: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     command: Option<&'a str>,
-}
-
-struct Names<'a>(&'a Graph, &'a [JobId]);
-
-impl Serialize for Names<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.1.iter().map(|&node| self.0.name(node)))
-    }
 }
 
 struct Pruned<'a>(&'a Plan);
@@ -112,6 +104,7 @@ impl Serialize for Pruned<'_> {
 impl Serialize for PlanDocument<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Self { graph, plan } = *self;
+        let deps = |node| graph.dependencies(node).iter().map(|&dep| graph.name(dep)).collect();
         let job = |slot: &Slot| Job {
             name: graph.name(slot.job),
             worker: slot.worker,
@@ -121,11 +114,10 @@ impl Serialize for PlanDocument<'_> {
             estimated: graph.is_estimated(slot.job),
             memory: graph.has_memory().then(|| graph.memory(slot.job)),
             memory_estimated: graph.is_memory_estimated(slot.job),
-            deps: Names(graph, graph.dependencies(slot.job)),
+            deps: deps(slot.job),
             command: graph.command(slot.job),
         };
-        let barrier =
-            |node| Barrier { name: graph.name(node), deps: Names(graph, graph.dependencies(node)) };
+        let barrier = |node| Barrier { name: graph.name(node), deps: deps(node) };
         // Start order is all over memory. Looked up a batch at a time, the cache misses overlap.
         let batches = || plan.schedule().slots().chunks(256);
         let jobs = Lazy(|| batches().flat_map(|batch| batch.iter().map(job).collect::<Vec<_>>()));
