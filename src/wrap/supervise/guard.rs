@@ -117,9 +117,15 @@ impl<'s> Guard<'s> {
             (job.kind, job.promises_restart) = (kind, temper == Temper::Restartable);
         }
         job.was_held |= profile.as_ref().is_some_and(|it| self.held_at_gate.contains(&it.key));
+        let is_booked = profile.as_ref().is_some_and(|it| it.booking.is_some());
         job.usage.profile = profile;
-        if is_admitted && job.state == State::Newborn {
-            job.enter(State::Running, born);
+        match job.state {
+            State::Newborn if is_admitted => job.enter(State::Running, born),
+            // A sample found it first, and it was let in on a guess.
+            State::Running if is_booked && !is_admitted && !job.is_forced => {
+                job.enter(State::Newborn, Instant::now());
+            }
+            _ => {}
         }
         self.has_newcomer |= !is_admitted;
         self.room = None;

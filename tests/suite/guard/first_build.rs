@@ -13,13 +13,8 @@ fn young_compilers_are_restarted_unseen_and_the_next_build_only_holds_them() {
         assert!(yard.starts() > 6, "{wrapper}");
         let peak = yard.history("costs.toml").memory("5.o").unwrap();
         assert!((38..=46).contains(&(peak.0 >> 20)), "{wrapper}: {peak}");
-        let again = yard.build(wrapper, flags);
-        again.kept(100);
-        // Without the gate, a job can be admitted before its name, and so its peak, is known.
-        if !wrapper.contains("BUILDSPAN_GATE=never") {
-            again.says("held, 0 restarted");
-            assert_eq!(yard.starts(), 6, "{wrapper}");
-        }
+        yard.build(wrapper, flags).kept(100).says("held, 0 restarted");
+        assert_eq!(yard.starts(), 6, "{wrapper}");
     }
 }
 
