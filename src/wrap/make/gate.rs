@@ -17,7 +17,7 @@ use super::options::Options;
 use super::queue::{Arrival, Queue, Turn};
 use super::recording::{CallIndex, JobIndex, Recording};
 use super::traced::{Activity, Job, Phase, Terms, TracedMake};
-use super::watch::{Ended, Hello, Watch};
+use super::watch::{Child, Ended, Hello, Watch};
 use crate::wrap::supervise::{Guard, Need, SIZE_AT_GATE};
 use crate::wrap::sys::machine::Machine;
 use crate::wrap::sys::{self, Event, Pid, Trace, Tracer, procfs};
@@ -74,7 +74,7 @@ pub(super) struct Gate<'k> {
     queue: Queue<'k>,
     makes: FxHashMap<Pid, TracedMake>,
     /// The make and the job of each child that is on its way to the gate.
-    loading: FxHashMap<Pid, (Pid, JobIndex)>,
+    loading: FxHashMap<Pid, Child>,
     /// The make of each held job.
     owners: FxHashMap<JobIndex, Pid>,
     /// The jobs that must not be dropped, since part of their recipe has had its effect.
@@ -176,7 +176,8 @@ impl<'k> Gate<'k> {
         self.makes.entry(make).and_modify(|make| make.announced_line(job));
     }
 
-    pub(super) fn line_ended(&mut self, Ended { make, job, process, status }: Ended) {
+    pub(super) fn line_ended(&mut self, Ended { child, status }: Ended) {
+        let Child { make, job, process } = child;
         self.last_progress = Instant::now();
         if let Some(make) = self.makes.get_mut(&make) {
             make.line_ended(job, process, status.map(|status| status.success()));
@@ -194,7 +195,9 @@ impl<'k> Gate<'k> {
             Event::Spawned { parent: make, child } => {
                 let traced = self.makes.get_mut(&make).filter(|_| watch.runs_recipes(make));
                 let job = traced.and_then(TracedMake::owner_of_child);
-                let follow = job.is_some_and(|job| self.spawned(guard, watch, make, job, child));
+                let follow = job.is_some_and(|job| {
+                    self.spawned(guard, watch, Child { make, job, process: child })
+                });
                 self.tracer.resume_after_spawn(
                     make,
                     child,
@@ -202,11 +205,11 @@ impl<'k> Gate<'k> {
                 );
             }
             Event::Loaded { child } => match self.loading.remove(&child) {
-                Some((make, job)) => self.loaded(guard, watch, make, job, child),
+                Some(child) => self.loaded(guard, watch, child),
                 None => _ = sys::release(child),
             },
             Event::Lost { child } => {
-                let Some((make, job)) = self.loading.remove(&child) else { return };
+                let Some(Child { make, job, .. }) = self.loading.remove(&child) else { return };
                 if let Some(make) = self.makes.get_mut(&make) {
                     make.lost_child();
                     make.line_ended(job, child, None);
@@ -231,14 +234,8 @@ impl<'k> Gate<'k> {
     }
 
     /// Returns whether the child is to be followed until it has loaded its program.
-    fn spawned(
-        &mut self,
-        guard: &mut Guard<'_>,
-        watch: &mut Watch<'_>,
-        id: Pid,
-        index: JobIndex,
-        child: Pid,
-    ) -> bool {
+    fn spawned(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, line: Child) -> bool {
+        let Child { make: id, job: index, process: child } = line;
         let Some(make) = self.makes.get_mut(&id) else { return false };
         make.spawned(index).into_iter().for_each(|done| self.queue.finish(guard, done));
         match make.jobs.get_mut(&index) {
@@ -247,28 +244,22 @@ impl<'k> Gate<'k> {
                 job.process = child;
                 job.enter(Phase::Running);
                 if !watch.recording.jobs[index].is_skipped && !make.terms.has_double_colon {
-                    self.begin_line(guard, watch, id, index, child, None);
+                    self.begin_line(guard, watch, line, None);
                     return false;
                 }
             }
             None => {}
         }
-        self.loading.insert(child, (id, index));
+        self.loading.insert(child, line);
         true
     }
 
-    fn loaded(
-        &mut self,
-        guard: &mut Guard<'_>,
-        watch: &mut Watch<'_>,
-        id: Pid,
-        index: JobIndex,
-        child: Pid,
-    ) {
+    fn loaded(&mut self, guard: &mut Guard<'_>, watch: &mut Watch<'_>, line: Child) {
+        let Child { make: id, job: index, process: child } = line;
         let job = &watch.recording.jobs[index];
         // The rest of a skipped recipe is skipped too, and so is a line whose make has been killed.
         let Some(make) = self.makes.get_mut(&id).filter(|_| !job.is_skipped) else {
-            self.begin_line(guard, watch, id, index, child, Some(Need::Booked(Bytes::ZERO)));
+            self.begin_line(guard, watch, line, Some(Need::Booked(Bytes::ZERO)));
             if sys::skip(child).is_err() {
                 self.release(&watch.recording, index, child);
             }
@@ -289,7 +280,7 @@ impl<'k> Gate<'k> {
         // The gate holds one process for a job. A second in its place would strand the first.
         if make.jobs.contains_key(&index) {
             if is_under_way {
-                self.begin_line(guard, watch, id, index, child, None);
+                self.begin_line(guard, watch, line, None);
             }
             return self.release(&watch.recording, index, child);
         }
@@ -387,7 +378,7 @@ impl<'k> Gate<'k> {
         if let Need::Booked(size) = need {
             guard.book(index, size);
         }
-        self.begin_line(guard, watch, id, index, child, Some(need));
+        self.begin_line(guard, watch, Child { make: id, job: index, process: child }, Some(need));
         if matches!(turn, Turn::Skip(_)) && sys::skip(child).is_ok() {
             watch.recording.jobs[index].is_skipped = true;
             self.summary.skipped += 1;
@@ -403,14 +394,12 @@ impl<'k> Gate<'k> {
         &mut self,
         guard: &mut Guard<'_>,
         watch: &mut Watch<'_>,
-        make: Pid,
-        job: JobIndex,
-        process: Pid,
+        child: Child,
         need: Option<Need>,
     ) {
         self.last_progress = Instant::now();
-        if !watch.begin_line(guard, make, job, process, Instant::now(), need) {
-            self.line_ended(Ended { make, job, process, status: None });
+        if !watch.begin_line(guard, child, Instant::now(), need) {
+            self.line_ended(Ended { child, status: None });
         }
     }
 

@@ -47,12 +47,18 @@ pub(super) struct Hello {
     pub(super) makefiles: String,
 }
 
-/// A line whose process has ended.
+/// A process that a make has started for one of its jobs.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Ended {
+pub(super) struct Child {
     pub(super) make: Pid,
     pub(super) job: JobIndex,
     pub(super) process: Pid,
+}
+
+/// A line whose process has ended.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ended {
+    pub(super) child: Child,
     pub(super) status: Option<ExitStatus>,
 }
 
@@ -185,7 +191,7 @@ impl<'k> Watch<'k> {
             known.children.push(child);
             known.next_look = None;
             if let Some((job, since)) = known.announced {
-                self.begin_line(guard, make, job, child, since, None);
+                self.begin_line(guard, Child { make, job, process: child }, since, None);
             }
         }
     }
@@ -207,9 +213,7 @@ impl<'k> Watch<'k> {
     pub(super) fn begin_line(
         &mut self,
         guard: &mut Guard<'_>,
-        make: Pid,
-        job: JobIndex,
-        process: Pid,
+        Child { make, job, process }: Child,
         at: Instant,
         need: Option<Need>,
     ) -> bool {
@@ -251,7 +255,7 @@ impl<'k> Watch<'k> {
             *since = now;
             self.look_at(make, now + FIRST_LOOK);
         }
-        Some(Ended { make, job, process, status })
+        Some(Ended { child: Child { make, job, process }, status })
     }
 
     fn add_time(&mut self, job: JobIndex, time: Duration, is_in_make: bool) {
