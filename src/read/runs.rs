@@ -105,6 +105,9 @@ impl Draft {
     /// Where there are dependencies, the run is held against a plan of all the wanted jobs. A
     /// build that ran only some of them would look better than it was, and is not shown.
     pub(super) fn show_main_run(&mut self, wanted: &[bool]) {
+        if self.runs.all.is_empty() {
+            return;
+        }
         let work_of = |job: Node| match self.entries[job.index()].cost {
             Some(cost) if wanted[job.index()] => cost,
             _ => Micros::ZERO,

@@ -29,11 +29,11 @@ pub(super) fn read(source: &Source) -> Result<Draft, Error> {
     let mut draft = Draft::new(&source.path);
     let text = source.text(&mut draft.warnings)?;
     let mut manifest = Manifest::new(&text, draft);
-    let (mut at, mut in_list) = (0, false);
+    let (mut lane, mut at, mut in_list) = (plain::Lane::new(&text), 0, false);
     while at < text.len() {
-        if let Some((job, end)) = plain::job(&text, at).filter(|_| !in_list) {
+        if let Some((job, end)) = lane.job(at).filter(|_| !in_list) {
             manifest.shift = 0;
-            manifest.add_job(&job)?;
+            manifest.add_job(job)?;
             at = end;
         } else {
             let piece = pieces::next(&text, at, in_list)?;
