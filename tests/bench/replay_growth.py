@@ -18,6 +18,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from fixed_count import widest_fit
+
 JOB = r"""
 #include <stdio.h>
 #include <stdlib.h>
@@ -111,10 +113,7 @@ def main() -> int:
         binary, memory, width = str(args.binary.resolve()), ["--memory", f"{budget}MiB"], args.workers
         wrapped = [binary, "run", *memory, "--", "sh", "-c", f"{tool.name} -j{width}"] if args.run else [binary, tool.name, *memory, f"-j{width}"]
         after, after_peak = run(wrapped)
-        before, before_peak = run([tool.name, f"-j{width}"])
-        while before_peak > budget and width > 1:
-            width = min(width - 1, -(-width * budget // before_peak))
-            before, before_peak = run([tool.name, f"-j{width}"])
+        width, before, before_peak = widest_fit(run, tool.name, args.workers, budget)
     print(
         f"{args.graph.stem} {tool.name} in {budget} MiB: plain -j{width} {before:.1f} s, {before_peak} MiB;",
         f"first wrapped build {after:.1f} s, {after_peak} MiB, {before / after:.2f}x",

@@ -17,6 +17,7 @@ import time
 from itertools import accumulate
 from pathlib import Path
 
+from fixed_count import widest_fit
 from graphs import MEMORY, Graph, load
 
 JOB = r"""
@@ -98,11 +99,7 @@ def main() -> int:
         first, first_peak = run([*wrapped, "--memory", f"{budget}MiB"])
         after, after_peak = run([*wrapped, "--memory", f"{budget}MiB"])
         run([tool.name], fresh=False)
-        width = args.workers
-        before, before_peak = run([tool.name, f"-j{width}"])
-        while before_peak > budget and width > 1:
-            width = min(width - 1, -(-width * budget // before_peak) + 1)
-            before, before_peak = run([tool.name, f"-j{width}"])
+        width, before, before_peak = widest_fit(run, tool.name, args.workers, budget)
     print(
         f"{args.graph.stem} {tool.name} in {budget} MiB: plain -j{width} {before:.1f} s, {before_peak} MiB;",
         f"first wrapped {first:.1f} s, {first_peak} MiB; then {after:.1f} s, {after_peak} MiB, {before / after:.2f}x",
