@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "suites",
         nargs="+",
         metavar="SUITE",
-        help="`series`, `memory` or `shapes`; a folder of .toml, .stg, PSPLIB .sm or P||Cmax .txt files; or "
+        help="`series`, `memory`, `budgets` or `shapes`; a folder of .toml, .stg, PSPLIB .sm or P||Cmax .txt files; or "
         "TABLE.csv:NAME, the rows of that suite in a table with the columns suite, file, workers, lower, upper "
         "and, if any case has a budget, memory_mib",
     )
@@ -40,7 +40,7 @@ def cases(suite: str, worker_counts: list[int]) -> Iterator[Case]:
     table, _, name = suite.rpartition(":")
     if suite == "series":
         yield from (Case(*case) for case in series(random.Random(SERIES_SEED)))
-    elif suite in ("memory", "shapes"):
+    elif suite in ("memory", "budgets", "shapes"):
         yield from in_table(OWN_TABLE, suite)
     elif table.endswith(".csv"):
         yield from in_table(Path(table), name)
@@ -51,7 +51,7 @@ def cases(suite: str, worker_counts: list[int]) -> Iterator[Case]:
 def in_table(table: Path, suite: str) -> Iterator[Case]:
     for row in csv.DictReader(table.read_text().splitlines()):
         if row["suite"] == suite:
-            known = int(row["lower"]), int(row["upper"])
+            known = (int(row["lower"]), int(row["upper"])) if row["upper"] else None
             memory = int(row.get("memory_mib") or 0) or None
             yield Case(row["file"], load(table.parent / row["file"]), int(row["workers"]), known, memory)
 
