@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 /// Where a running job is kept. Whoever starts the job hands this back to end it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Seat(pub(super) u32);
 
 /// `(expected end, node)`.

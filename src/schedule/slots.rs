@@ -138,15 +138,14 @@ impl Schedule {
 
 /// The largest sum of the sizes held at one time, given as `(start, end, size)` by start.
 fn peak(spans: impl Iterator<Item = (Micros, Micros, Bytes)>) -> Bytes {
-    let mut held: BinaryHeap<Reverse<(Micros, Bytes)>> = BinaryHeap::new();
+    let mut held = Agenda::default();
     let (mut sum, mut peak) = (Bytes::ZERO, Bytes::ZERO);
     for (start, end, size) in spans.filter(|&(start, end, size)| start < end && size > Bytes::ZERO)
     {
-        while let Some(&Reverse((_, ended))) = held.peek().filter(|first| first.0.0 <= start) {
-            held.pop();
-            sum = sum - ended;
+        while let Some(ended) = held.pop_due(start.0) {
+            sum = sum - Bytes(ended);
         }
-        held.push(Reverse((end, size)));
+        held.push(end.0, size.0);
         sum += size;
         peak = peak.max(sum);
     }
